@@ -1,0 +1,5 @@
+fs_sources += files('backend.c')
+subdir('disk')
+subdir('fault')
+subdir('node')
+subdir('s3')

@@ -1,0 +1,87 @@
+/*
+ * Checking and restoring redundancy, a segment at a time. The store does the
+ * work; which segment goes when is up to recovery. Calls on different segments
+ * run side by side, and beside reads, writes and the cleaner.
+ *
+ * -ENOENT from any of them: the segment has been freed, so nothing is left to
+ * do.
+ */
+#pragma once
+
+#include "fs/store/members.h"
+
+struct segment_health {
+	uint64_t id; /* rises with age, and so with the place on a disk */
+	int margin;  /* further losses survived; -1: not wholly decodable */
+	/* A shard is bad or missing, or on a backend that is down or leaving.
+	 */
+	bool damaged;
+	bool outdated;	/* its layout is not the pool's */
+	bool mendable;	/* store_mend() has a backend to write to */
+	uint64_t bytes; /* what store_mend() would write */
+};
+
+int store_segment_health(struct store *store, uint64_t id,
+			 struct segment_health *health);
+/* The segment with the lowest id above `after`. Start from 0. */
+int store_segment_next(struct store *store, uint64_t after,
+		       struct segment_health *health);
+
+enum mend_topology {
+	MEND_STAR,
+	MEND_TANDEM,
+};
+
+/* Called for each block of a stripe that a mend fetches. */
+typedef void mend_fetch_fn(void *context, uint32_t member, unsigned position,
+			   unsigned block, uint64_t bytes);
+
+struct mend_options {
+	enum mend_topology topology; /* where the backends can code */
+	/*
+	 * Only counts. Plans as if the members in `assume_replaced` had been
+	 * replaced, so it works on a read-only store.
+	 */
+	bool dry_run;
+	const uint32_t *assume_replaced;
+	unsigned assume_count;
+	mend_fetch_fn *fetched; /* optional */
+	void *context;
+};
+
+/* Calls add to it. */
+struct mend_report {
+	uint64_t bytes_read;
+	uint64_t bytes_written;
+	uint64_t bytes_checked;
+	uint64_t blocks_bad;
+};
+
+/*
+ * Rebuilds the segment's bad and missing shards, moves those on leaving
+ * backends, and codes it afresh if it is outdated. The result is durable with
+ * the next flush. -EIO: part of it is lost; what could be healed was.
+ * -ENOSPC, -ENOTCONN: a target is full, or failed on the way.
+ */
+int store_mend(struct store *store, uint64_t id,
+	       const struct mend_options *options, struct mend_report *report);
+
+/* Reads and checks every shard that is online, and marks the bad ones. */
+int store_verify(struct store *store, uint64_t id, struct mend_report *report);
+
+/*
+ * Calls `each` for every range of a file that lies in the segment and cannot be
+ * read. It may call the store.
+ */
+typedef void mend_loss_fn(void *context, uint64_t file, uint64_t at,
+			  uint64_t len);
+int store_list_losses(struct store *store, uint64_t id, mend_loss_fn *each,
+		      void *context);
+
+/* Reads and checks every copy of the labels, the checkpoint and the journal. */
+int store_verify_metadata(struct store *store, struct mend_report *report);
+/*
+ * Writes them afresh if a copy is bad or missing, and clears objects that the
+ * pool no longer uses from backends that were away. Cheap when all is well.
+ */
+int store_mend_metadata(struct store *store, struct mend_report *report);

@@ -1,0 +1,94 @@
+/*
+ * The pool's metadata is one ordered map of records, read and changed between
+ * store_begin() and store_end(). One caller is inside at a time. What it
+ * changes survives a crash whole or not at all, and in order with every other
+ * change. Nothing can be undone, so check first and change afterwards.
+ */
+#pragma once
+
+#include "fs/store/store.h"
+
+#define KEY_BYTES_MAX 300
+#define VALUE_BYTES_MAX (1 << 20)
+#define STORE_WRITE_BYTES_MAX (1 << 20)
+
+/* The first byte of a key says whose record it is. */
+enum key_kind {
+	/* The store's own. */
+	KEY_BACKREF = 'b',
+	KEY_DEAD = 'd',
+	KEY_EXTENT = 'e',
+	KEY_SEGMENT = 's',
+	KEY_TOTALS = 't',
+	KEY_USAGE = 'u',
+	/* The tree's. */
+	KEY_COOKIE = 'C',
+	KEY_ENTRY = 'E',
+	KEY_INODE = 'I',
+	KEY_SYMLINK = 'L',
+	KEY_ORPHAN = 'O',
+	KEY_TREE = 'T',
+	KEY_XATTR = 'X',
+	/* Recovery's. */
+	KEY_HEAT = 'H',
+	KEY_NOTE = 'N', /* then a name: "scrub", "costs" */
+};
+
+/* Keys sort as bytes, so the numbers in them, and only those, are big-endian.
+ */
+struct key {
+	size_t len;
+	uint8_t bytes[KEY_BYTES_MAX];
+};
+
+void key_start(struct key *key, enum key_kind kind);
+void key_add_number(struct key *key, uint64_t number);
+void key_add_bytes(struct key *key, const void *bytes, size_t len);
+/* The index-th number after the kind, or 0 if the key is too short for it. */
+uint64_t key_number(const struct key *key, unsigned index);
+
+/* Valid until the next change or store_end(), and not aligned. */
+struct value {
+	const uint8_t *bytes;
+	size_t len;
+};
+
+enum store_intent {
+	STORE_READ,
+	STORE_CHANGE, /* adds next to nothing, so it works on a full pool */
+	STORE_GROW,
+};
+
+/*
+ * Waits until `data_bytes`, at most STORE_WRITE_BYTES_MAX, can be written with
+ * no more waiting. -ENOSPC, -EROFS, -EIO: do not call store_end().
+ */
+int store_begin(struct store *store, enum store_intent intent,
+		size_t data_bytes);
+/*
+ * Returns `rc`, or -EIO if the index failed on the way. The change is then
+ * dropped whole, and the store takes no other.
+ */
+int store_end(struct store *store, int rc);
+
+/* -ENOENT or -EIO. */
+int record_get(struct store *store, const struct key *key, struct value *value);
+void record_put(struct store *store, const struct key *key, const void *bytes,
+		size_t len);
+void record_delete(struct store *store, const struct key *key);
+
+enum record_seek {
+	RECORD_FROM,  /* the first at or after the key */
+	RECORD_AFTER, /* the first after it */
+	RECORD_UP_TO, /* the last at or before it */
+};
+
+/*
+ * Moves `key` to a record that shares its first `prefix` bytes. -ENOENT: there
+ * is none, and the key is as it was.
+ */
+int record_seek(struct store *store, enum record_seek how, struct key *key,
+		size_t prefix, struct value *value);
+
+/* Higher in each writing life of the pool than in all before it. */
+uint32_t store_generation(struct store *store);

@@ -1,0 +1,121 @@
+/*
+ * The store turns a pool's backends into ordered records (records.h) and the
+ * bytes of numbered files (extents.h), which survive crashes and lost backends.
+ * This header opens and closes it. members.h changes its backends, and mend.h
+ * restores its redundancy. Every call is safe from any thread.
+ */
+#pragma once
+
+#include "codec/layout.h"
+#include "fs/backend/backend.h"
+
+#define POOL_ID_BYTES 16
+#define POOL_BACKENDS_MAX LAYOUT_WIDTH_MAX
+#define POOL_NOTES_MAX 8192
+
+#define BLOCK_BYTES_MIN 4096 /* and a multiple of it */
+#define BLOCK_BYTES_MAX (16 << 20)
+#define BLOCK_BYTES_DEFAULT (64 << 10)
+#define SEGMENT_BYTES_MIN (16 << 10)
+#define SEGMENT_BYTES_MAX (64 << 20)
+#define SEGMENT_BYTES_DEFAULT (8 << 20)
+
+struct store;
+
+struct store_format {
+	const char *layout;
+	const uint8_t *params; /* for layout_new(), or NULL */
+	size_t params_len;
+	uint64_t block_bytes; /* 0: the default */
+	uint64_t segment_bytes;
+};
+
+/* Zeros give the defaults. */
+struct store_options {
+	const char *cache_dir; /* required: the index goes under it */
+	const char *holder;    /* what a second writer is told about us */
+	/* The pool file's own settings, kept in the labels. NULL: as they are.
+	 */
+	const char *notes;
+	bool read_only; /* writes nothing to any backend */
+	bool degraded;	/* write even with half of the backends or fewer */
+	/* Starts no thread: work is done by the caller and by store_tick(). */
+	bool manual;
+	unsigned deadline_ms;  /* a slower backend has failed; default 30 s */
+	uint64_t memory_bytes; /* for buffers and caches; default 128 MiB */
+	/* With `manual`, and not 0: fixes every id that would be random. */
+	uint64_t seed;
+};
+
+/*
+ * Labels empty backends as a new pool. It checks everything first, and leaves
+ * nothing behind when it fails. The backends stay the caller's.
+ * -EINVAL: a bad layout or size. -EEXIST: a backend belongs to a pool.
+ */
+int store_create(struct backend *const *backends, unsigned count,
+		 const struct store_format *format, uint8_t id[POOL_ID_BYTES],
+		 struct error *error);
+
+/*
+ * Opens the pool `id`, or with NULL the one pool that the backends belong to.
+ * They come in any order, and any may be missing. The store takes them over,
+ * and has closed them when this fails.
+ *
+ * With half of its backends or fewer and no `degraded`, or with more lost than
+ * the layout bears, it opens read-only: see store_status().
+ *
+ * -EBUSY: another process has it. -ENODEV: too little is left to find the whole
+ * tree. -EMLINK: there are two histories. -EPROTONOSUPPORT: a newer format.
+ */
+int store_open(struct backend *const *backends, unsigned count,
+	       const uint8_t *id, const struct store_options *options,
+	       struct store **store, struct error *error);
+
+/* Makes everything durable and frees the store, also when it fails. */
+int store_close(struct store *store);
+/* Frees the store with no further write, as a crash would. */
+void store_abandon(struct store *store);
+
+/* Returns once every change that ended before the call is durable. */
+int store_flush(struct store *store);
+
+/*
+ * Does the upkeep that is due: flush, free, clean, checkpoint. Unless the store
+ * is `manual`, its own threads do.
+ */
+int store_tick(struct store *store);
+
+struct store_read_event {
+	uint64_t segment;
+	size_t bytes;
+	bool waiting; /* it had to go round a shard that is not yet rebuilt */
+	bool rebuilt; /* it used a shard on a replacement that is being filled
+		       */
+};
+
+/*
+ * How recovery learns what the store sees. Calls come from any thread, maybe
+ * under the store's locks: be quick, and do not call the store. Each is
+ * optional.
+ */
+struct store_observer {
+	void *context;
+	void (*read)(void *context, const struct store_read_event *event);
+	/* A segment was found, or written, with a bad or missing shard. */
+	void (*damaged)(void *context, uint64_t segment);
+	void (*freed)(void *context, uint64_t segment);
+	/* A backend failed, came back, joined or left. */
+	void (*members_changed)(void *context);
+};
+
+/* Once it returns, the observer before gets no more calls. NULL: none. */
+void store_observe(struct store *store, const struct store_observer *observer);
+
+/* In bytes of users' data, as df shows them. */
+struct store_space {
+	uint64_t total_bytes;
+	uint64_t used_bytes;
+	uint64_t free_bytes; /* with what the cleaner can win back */
+};
+
+void store_space(struct store *store, struct store_space *space);

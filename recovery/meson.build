@@ -1,0 +1,13 @@
+recovery_sources = files()
+subdir('placement')
+subdir('scrub')
+subdir('transport')
+
+recovery_deps = [fs_dep]
+recovery_lib = static_library(
+  'recovery', recovery_sources,
+  c_args: strict, include_directories: root, dependencies: recovery_deps,
+)
+recovery_dep = declare_dependency(
+  link_with: recovery_lib, include_directories: root, dependencies: recovery_deps,
+)

@@ -1,0 +1,9 @@
+cunit = dependency('cunit', required: get_option('tests'))
+if not cunit.found()
+  subdir_done()
+endif
+
+subdir('support')
+foreach area : ['codec', 'store', 'tree', 'sim', 'plan', 'rebuild', 'node', 's3', 'cli']
+  subdir(area)
+endforeach
