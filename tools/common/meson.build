@@ -1,0 +1,1 @@
+tools_sources += files('flags.c', 'human.c', 'json.c', 'program.c', 'progress.c')

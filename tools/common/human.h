@@ -1,0 +1,32 @@
+/* Numbers and names, written for people and for their shells. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Returned by value, so printf("%s", human_bytes(n).text) needs no free(). */
+struct human {
+	char text[32];
+};
+
+/* "512 B", "1.50 MiB", "120 GiB" */
+struct human human_bytes(uint64_t bytes);
+/* "850 us", "12.5 ms", "3.2 s", "4 min 10 s", "2 h 5 min", "3 d 1 h" */
+struct human human_seconds(double seconds);
+/* "2030-01-31 14:05", in local time. */
+struct human human_date(int64_t epoch_seconds);
+
+static inline const char *plural(uint64_t count, const char *one,
+				 const char *many)
+{
+	return count == 1 ? one : many;
+}
+
+/* The length of the valid UTF-8 character at `text`, or 0 if there is none. */
+size_t utf8_length(const char *text);
+
+/*
+ * One word that a shell reads back as `text`, and that is safe to show on a
+ * terminal. Quoted only where it must be. Free it.
+ */
+char *shell_quote(const char *text);

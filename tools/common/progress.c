@@ -1,0 +1,88 @@
+#include "tools/common/progress.h"
+
+#include "fs/base/clock.h"
+#include "fs/base/memory.h"
+#include "fs/base/util.h"
+#include "tools/common/human.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#define REDRAW_MS 100
+#define CELLS_MAX 30
+
+static int terminal_width(void)
+{
+	struct winsize size;
+
+	if (ioctl(STDERR_FILENO, TIOCGWINSZ, &size) || !size.ws_col)
+		return 80;
+	return size.ws_col;
+}
+
+static char *figures(const struct progress_bar *bar, uint64_t done,
+		     uint64_t total)
+{
+	double seconds = (double)(bar->drawn_ms - bar->started_ms) / 1000;
+	double gained = (double)minus(done, bar->first_done);
+
+	if (bar->counts)
+		return memory_printf("%" PRIu64 " of %" PRIu64, done, total);
+	if (seconds < 0.5 || gained == 0)
+		return memory_printf("%s of %s", human_bytes(done).text,
+				     human_bytes(total).text);
+	return memory_printf(
+		"%s of %s, %s/s, %s left", human_bytes(done).text,
+		human_bytes(total).text,
+		human_bytes((uint64_t)(gained / seconds)).text,
+		human_seconds((double)minus(total, done) * seconds / gained)
+			.text);
+}
+
+static void draw(const struct progress_bar *bar, uint64_t done, uint64_t total)
+{
+	double share = done < total ? (double)done / (double)total : 1;
+	int width = terminal_width() - 1;
+	/* The longest figures and the frame take 58 columns. */
+	int cells = MIN(width - 58 - (int)strlen(bar->label), CELLS_MAX);
+	char gauge[CELLS_MAX + 4] = "";
+
+	if (cells >= 5) {
+		sprintf(gauge, " [%*s]", cells, "");
+		memset(gauge + 2, '#', (size_t)(share * cells));
+	}
+
+	char *tail = figures(bar, done, total);
+	char *line = memory_printf("%s%s %3d%% %s", bar->label, gauge,
+				   (int)(share * 100), tail);
+
+	fprintf(stderr, "\r%.*s\033[K", width, line);
+	free(line);
+	free(tail);
+}
+
+void progress_bar_show(struct progress_bar *bar, uint64_t done, uint64_t total)
+{
+	uint64_t now = clock_ms();
+
+	if (!bar->started_ms || done < bar->first_done) {
+		bar->started_ms = now;
+		bar->first_done = done;
+	}
+	if (bar->drawn_ms && now - bar->drawn_ms < REDRAW_MS)
+		return;
+	bar->drawn_ms = now;
+	bar->drawn = isatty(STDERR_FILENO);
+	if (bar->drawn)
+		draw(bar, done, total);
+}
+
+void progress_bar_clear(struct progress_bar *bar)
+{
+	if (bar->drawn)
+		fputs("\r\033[K", stderr);
+	bar->drawn = false;
+}

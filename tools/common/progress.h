@@ -1,0 +1,19 @@
+/* A progress bar on standard error, drawn only if that is a terminal. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Start from { .label = "rebuilding" }. For one thread at a time. */
+struct progress_bar {
+	const char *label;
+	bool counts; /* of things, where the default is bytes */
+	bool drawn;
+	uint64_t started_ms, drawn_ms;
+	uint64_t first_done;
+};
+
+/* Shows the share done, the rate and the time left. Cheap to call often. */
+void progress_bar_show(struct progress_bar *bar, uint64_t done, uint64_t total);
+/* Wipes the bar: call it at the end, and before printing anything else. */
+void progress_bar_clear(struct progress_bar *bar);
