@@ -1,0 +1,1 @@
+fs_sources += files('damage.c', 'fault.c', 'ram.c')
