@@ -1,0 +1,167 @@
+/*
+ * The file system by inode number, over a store and with no FUSE. Every call is
+ * safe from any thread, and is one change of the store unless it says
+ * otherwise: a crash keeps all of it or nothing. To sync, call store_flush().
+ *
+ * Errors are those of the system call of the same name. -ESTALE: no such inode.
+ * -EIO: a record is malformed, or data is lost. Permissions are the caller's to
+ * check, and so is dropping setuid and setgid bits on write, truncate or chown.
+ */
+#pragma once
+
+#include "fs/base/memory.h"
+#include "fs/store/records.h"
+
+#include <sys/stat.h>
+#include <time.h>
+
+#define TREE_ROOT 1
+#define TREE_NAME_MAX 255
+#define TREE_TARGET_MAX 4095
+#define TREE_LINKS_MAX INT32_MAX
+#define TREE_FILE_BYTES_MAX ((uint64_t)1 << 62)
+#define TREE_IO_BYTES_MAX STORE_WRITE_BYTES_MAX
+#define TREE_XATTR_BYTES_MAX 65536 /* a value; and an inode's list of names */
+
+struct tree;
+
+/* Zeros give the defaults. */
+struct tree_options {
+	/*
+	 * Each call that fills a `struct tree_entry` also takes a reference,
+	 * which keeps an unlinked inode until tree_forget(). Without this, an
+	 * inode goes with its last name.
+	 */
+	bool references;
+	/* Stamps changes. NULL: the time of day. */
+	struct timespec (*clock)(void *context);
+	void *clock_context;
+};
+
+/*
+ * Makes the root if the pool is new, owned by this process's user, and frees
+ * what was unlinked but still open at a crash; on a read-only or full store it
+ * does what it can. The store stays the caller's. It takes one tree at a time.
+ * -EPROTONOSUPPORT: a newer format.
+ */
+int tree_open(struct store *store, const struct tree_options *options,
+	      struct tree **tree, struct error *error);
+/* Drops every reference, which changes the store only if some are left. */
+void tree_close(struct tree *tree);
+
+struct tree_entry {
+	struct stat stat;
+	uint32_t generation; /* with st_ino, never the same for two files */
+};
+
+/* "." of any inode is itself, and ".." of a directory is its parent. */
+int tree_lookup(struct tree *tree, uint64_t dir, const char *name,
+		struct tree_entry *entry);
+void tree_forget(struct tree *tree, uint64_t ino, uint64_t references);
+int tree_getattr(struct tree *tree, uint64_t ino, struct stat *stat);
+
+enum tree_field {
+	TREE_MODE = 1 << 0,
+	TREE_UID = 1 << 1,
+	TREE_GID = 1 << 2,
+	TREE_SIZE = 1 << 3, /* stamps mtime too, unless that is given */
+	TREE_ATIME = 1 << 4,
+	TREE_MTIME = 1 << 5,
+};
+
+/* Takes `fields` from `stat`, then fills it. A time may be UTIME_NOW. */
+int tree_setattr(struct tree *tree, uint64_t ino, unsigned fields,
+		 struct stat *stat);
+
+struct tree_new {
+	mode_t mode;  /* with the type: any of the seven */
+	mode_t umask; /* applied unless the directory has a default ACL */
+	uid_t uid;
+	gid_t gid;
+	dev_t rdev;	    /* of a device */
+	const char *target; /* of a symlink */
+};
+
+/* mknod, mkdir and symlink. */
+int tree_make(struct tree *tree, uint64_t dir, const char *name,
+	      const struct tree_new *what, struct tree_entry *entry);
+int tree_link(struct tree *tree, uint64_t ino, uint64_t dir, const char *name,
+	      struct tree_entry *entry);
+int tree_unlink(struct tree *tree, uint64_t dir, const char *name);
+int tree_rmdir(struct tree *tree, uint64_t dir, const char *name);
+/* `flags` as for renameat2(). A whiteout gets the renamed file's owner. */
+int tree_rename(struct tree *tree, uint64_t dir, const char *name,
+		uint64_t new_dir, const char *new_name, unsigned flags);
+int tree_readlink(struct tree *tree, uint64_t ino,
+		  char target[TREE_TARGET_MAX + 1]);
+
+/*
+ * Takes one name, under the store's lock, or returns false to refuse it and
+ * stop. A listing from `next` goes on after it, whatever changes meanwhile.
+ */
+typedef bool tree_list_fn(void *context, const char *name,
+			  const struct tree_entry *entry, uint64_t next);
+
+/*
+ * From offset 0: ".", "..", then the names in the order they were made. Without
+ * `full`, and for the dots, an entry has only st_ino and the type in st_mode,
+ * and takes no reference.
+ */
+int tree_list(struct tree *tree, uint64_t dir, uint64_t offset, bool full,
+	      tree_list_fn *take, void *context);
+
+struct tree_data {
+	const uint8_t *bytes;
+	size_t len;	       /* short only at the end of the file */
+	struct buffer *buffer; /* buffer_drop() it when done; may be NULL */
+};
+
+/* For both, `len` is at most TREE_IO_BYTES_MAX. A write is never short. */
+int tree_read(struct tree *tree, uint64_t ino, uint64_t at, size_t len,
+	      struct tree_data *data);
+int tree_write(struct tree *tree, uint64_t ino, uint64_t at, const void *bytes,
+	       size_t len);
+
+/*
+ * `mode` as for fallocate(): KEEP_SIZE, PUNCH_HOLE and ZERO_RANGE. It checks
+ * that the space is free but reserves none. A hole over more than
+ * TREE_BATCH_EXTENTS extents is made in several changes.
+ */
+#define TREE_BATCH_EXTENTS 1024
+int tree_allocate(struct tree *tree, uint64_t ino, int mode, uint64_t at,
+		  uint64_t len);
+/* SEEK_HOLE or SEEK_DATA. */
+int tree_seek(struct tree *tree, uint64_t ino, bool hole, uint64_t *at);
+/*
+ * Copies in a series of changes, and keeps holes. `*len` becomes the bytes
+ * copied: fewer at the end of the source, or if it failed after some.
+ */
+int tree_copy(struct tree *tree, uint64_t from, uint64_t from_at, uint64_t to,
+	      uint64_t to_at, uint64_t *len);
+
+/* With XATTR_CREATE and XATTR_REPLACE: an ACL that is set clears setgid. */
+#define TREE_XATTR_DROP_SETGID 0x100
+
+/* Setting system.posix_acl_access changes the mode, and the mode changes it. */
+int tree_setxattr(struct tree *tree, uint64_t ino, const char *name,
+		  const void *value, size_t len, int flags);
+int tree_removexattr(struct tree *tree, uint64_t ino, const char *name);
+/* For both, `*len` is the room and becomes the length; 0 asks only for that. */
+int tree_getxattr(struct tree *tree, uint64_t ino, const char *name,
+		  void *value, size_t *len);
+/* Shows trusted.* names only if `trusted`. */
+int tree_listxattr(struct tree *tree, uint64_t ino, bool trusted, char *names,
+		   size_t *len);
+
+/* As store_space(), once files that were just removed have been freed. */
+int tree_space(struct tree *tree, struct store_space *space, uint64_t *inodes);
+
+typedef void tree_path_fn(void *context, uint64_t ino, const char *path);
+
+/*
+ * Reports each path, as "/dir/name", of the inodes listed in any order. One
+ * with no name is left out. It reads every directory once, a little at a time,
+ * calls `found` with no lock held, and needs no open tree.
+ */
+int tree_paths(struct store *store, const uint64_t *inos, size_t count,
+	       tree_path_fn *found, void *context);
