@@ -55,3 +55,13 @@ int layout_encode(const struct layout *layout, uint8_t *const *blocks,
  * in the mask `up` are left. -1: the data cannot all be decoded now.
  */
 int layout_margin(const struct layout *layout, uint64_t up);
+
+/*
+ * Calls `visit` with the spec of each layout that is exactly `width` wide when
+ * made for that many backends; a pool also takes the narrower ones. Of the
+ * large families it names fr with 2 and 3 copies, and lrc:K+L+G with equal
+ * groups of 2 or more and 1 to 4 global parities. Stops at the first result
+ * that is not 0, and returns it.
+ */
+int layout_list(unsigned width, int (*visit)(const char *spec, void *context),
+		void *context);

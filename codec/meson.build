@@ -1,4 +1,8 @@
-codec_sources = files()
+codec_sources = files(
+  'field.c',
+  'matrix.c',
+  'region.c',
+)
 subdir('search')
 
 codec_deps = [gf_complete, isal, maths]

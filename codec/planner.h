@@ -41,6 +41,11 @@ struct plan {
 int plan_read(const struct layout *layout, unsigned first, unsigned count,
 	      uint64_t up, const unsigned *costs, struct plan **plan);
 
+/* Wants these blocks, data or coded, exactly as they were: to heal a shard. */
+int plan_blocks(const struct layout *layout, const unsigned *blocks,
+		unsigned count, uint64_t up, const unsigned *costs,
+		struct plan **plan);
+
 /*
  * Wants every slot of the positions in `lost`, by rising slot. Positions in
  * neither mask are down and stay so. `seed` drives a functional repair.
