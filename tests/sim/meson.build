@@ -1,0 +1,1 @@
+fuzzing = cc.get_id() == 'clang' and get_option('b_sanitize').contains('address')

@@ -1,0 +1,418 @@
+#include "recovery/scrub/scrub.h"
+
+#include "fs/base/bytes.h"
+#include "fs/base/clock.h"
+#include "fs/base/util.h"
+#include "fs/tree/tree.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* Both notes have one form, which docs/reliability.md gives. */
+#define NOTE_FINISHED "scrub"
+#define NOTE_UNFINISHED "scrub-unfinished"
+#define NOTE_VERSION 1
+
+#define SAVE_EVERY_MS 5000
+#define NAP_MS 100
+
+struct scrub {
+	struct store *store;
+	struct scrub_options options;
+	atomic_bool cancelled;
+	uint64_t cursor; /* every segment up to this id has been checked */
+	uint64_t last;	 /* later ones were written after this run began */
+	uint64_t saved_ms;
+
+	/* Only the scrubbing thread writes these, and then under the lock. */
+	pthread_mutex_t lock;
+	struct scrub_progress progress;
+	uint64_t start_ms;
+	uint64_t run_bytes, run_segments;
+};
+
+struct inodes {
+	uint64_t *list;
+	size_t count;
+};
+
+static struct key note_key(const char *name)
+{
+	struct key key;
+
+	key_start(&key, KEY_NOTE);
+	key_add_bytes(&key, name, strlen(name));
+	return key;
+}
+
+/* A note that does not parse is as good as none. */
+static int note_parse(struct value value, struct scrub_summary *summary,
+		      uint64_t *cursor)
+{
+	struct reader reader = reader_of(value.bytes, value.len);
+	uint8_t version = read_u8(&reader);
+	uint8_t outcome = read_u8(&reader);
+
+	summary->outcome = outcome;
+	summary->started = (int64_t)read_u64(&reader);
+	summary->finished = (int64_t)read_u64(&reader);
+	summary->bytes_checked = read_u64(&reader);
+	summary->blocks_bad = read_u64(&reader);
+	summary->blocks_healed = read_u64(&reader);
+	summary->files_lost = read_u64(&reader);
+	*cursor = read_u64(&reader);
+	if (reader.bad || version != NOTE_VERSION || outcome > SCRUB_LOST)
+		return -ENOENT;
+	return 0;
+}
+
+static int note_load(struct store *store, const char *name,
+		     struct scrub_summary *summary, uint64_t *cursor)
+{
+	const struct key key = note_key(name);
+	struct value value;
+	int rc = store_begin(store, STORE_READ, 0);
+
+	if (rc)
+		return rc;
+	rc = record_get(store, &key, &value);
+	return store_end(store, rc ? rc : note_parse(value, summary, cursor));
+}
+
+/* The flush also makes durable what has been healed. */
+static int note_save(struct scrub *scrub)
+{
+	const struct scrub_summary *summary = &scrub->progress.so_far;
+	const struct key unfinished = note_key(NOTE_UNFINISHED);
+	const struct key finished = note_key(NOTE_FINISHED);
+	struct writer note = { 0 };
+	int rc = store_begin(scrub->store, STORE_CHANGE, 0);
+
+	scrub->saved_ms = clock_ms();
+	if (rc)
+		return rc == -EROFS ? 0 : rc;
+	write_u8(&note, NOTE_VERSION);
+	write_u8(&note, (uint8_t)summary->outcome);
+	write_u64(&note, (uint64_t)summary->started);
+	write_u64(&note, (uint64_t)summary->finished);
+	write_u64(&note, summary->bytes_checked);
+	write_u64(&note, summary->blocks_bad);
+	write_u64(&note, summary->blocks_healed);
+	write_u64(&note, summary->files_lost);
+	write_u64(&note, scrub->cursor);
+	if (summary->finished)
+		record_delete(scrub->store, &unfinished);
+	record_put(scrub->store, summary->finished ? &finished : &unfinished,
+		   note.data, note.len);
+	free(note.data);
+	rc = store_end(scrub->store, 0);
+	return rc ? rc : store_flush(scrub->store);
+}
+
+int scrub_last(struct store *store, struct scrub_summary *summary)
+{
+	uint64_t cursor;
+
+	return note_load(store, NOTE_FINISHED, summary, &cursor);
+}
+
+struct scrub *scrub_new(struct store *store,
+			const struct scrub_options *options)
+{
+	struct scrub *scrub = memory_new(1, sizeof(*scrub));
+
+	scrub->store = store;
+	if (options)
+		scrub->options = *options;
+	pthread_mutex_init(&scrub->lock, NULL);
+	scrub->start_ms = scrub->saved_ms = clock_ms();
+	return scrub;
+}
+
+void scrub_free(struct scrub *scrub)
+{
+	pthread_mutex_destroy(&scrub->lock);
+	free(scrub);
+}
+
+void scrub_cancel(struct scrub *scrub)
+{
+	scrub->cancelled = true;
+}
+
+void scrub_progress(struct scrub *scrub, struct scrub_progress *progress)
+{
+	uint64_t left;
+
+	pthread_mutex_lock(&scrub->lock);
+	*progress = scrub->progress;
+	left = minus(progress->segments_total, progress->segments_done);
+	progress->seconds = (double)(clock_ms() - scrub->start_ms) / 1000;
+	progress->seconds_left = -1;
+	if (scrub->run_segments && progress->seconds > 0) {
+		progress->bytes_s =
+			(double)scrub->run_bytes / progress->seconds;
+		progress->seconds_left = progress->seconds * (double)left /
+					 (double)scrub->run_segments;
+	}
+	pthread_mutex_unlock(&scrub->lock);
+}
+
+static bool resume(struct scrub *scrub, struct scrub_summary *summary)
+{
+	int64_t now = time(NULL);
+
+	if (!scrub->options.restart &&
+	    !note_load(scrub->store, NOTE_UNFINISHED, summary,
+		       &scrub->cursor) &&
+	    summary->started <= now &&
+	    summary->started > now - SCRUB_RESUME_SECONDS)
+		return true;
+	*summary = (struct scrub_summary){ .started = now };
+	scrub->cursor = 0;
+	return false;
+}
+
+static int start(struct scrub *scrub)
+{
+	struct scrub_progress progress = { 0 };
+	struct segment_health health;
+	int rc;
+
+	store_probe(scrub->store);
+	progress.resumed = resume(scrub, &progress.so_far);
+	while (!(rc = store_segment_next(scrub->store, scrub->last, &health))) {
+		scrub->last = health.id;
+		progress.segments_total++;
+		progress.segments_done += health.id <= scrub->cursor;
+	}
+	pthread_mutex_lock(&scrub->lock);
+	scrub->progress = progress;
+	scrub->start_ms = clock_ms();
+	pthread_mutex_unlock(&scrub->lock);
+	return rc == -ENOENT ? 0 : rc;
+}
+
+static void count(struct scrub *scrub, const struct mend_report *found,
+		  bool healed, unsigned segments)
+{
+	struct scrub_summary *summary = &scrub->progress.so_far;
+
+	pthread_mutex_lock(&scrub->lock);
+	summary->bytes_checked += found->bytes_checked;
+	summary->blocks_bad += found->blocks_bad;
+	summary->blocks_healed += healed ? found->blocks_bad : 0;
+	scrub->progress.segments_done += segments;
+	scrub->run_bytes += found->bytes_checked;
+	scrub->run_segments += segments;
+	pthread_mutex_unlock(&scrub->lock);
+}
+
+/* What cannot be checked or healed shows in the store's status at the end. */
+static void check_metadata(struct scrub *scrub)
+{
+	struct mend_report found = { 0 }, mended = { 0 };
+
+	(void)store_verify_metadata(scrub->store, &found);
+	count(scrub, &found, !store_mend_metadata(scrub->store, &mended), 0);
+}
+
+static int check_segment(struct scrub *scrub, uint64_t id)
+{
+	static const struct mend_options options = { 0 };
+	struct mend_report found = { 0 }, mended = { 0 };
+	struct segment_health health;
+	int rc = store_verify(scrub->store, id, &found);
+	bool healed = false;
+
+	if (!rc)
+		rc = store_segment_health(scrub->store, id, &health);
+	/* If it is whole already, the background repair was quicker. */
+	if (!rc && !health.damaged)
+		healed = true;
+	else if (!rc && health.mendable)
+		healed = !store_mend(scrub->store, id, &options, &mended);
+	count(scrub, &found, healed, 1);
+	return rc == -ENOENT ? 0 : rc;
+}
+
+static void keep_to_limit(struct scrub *scrub)
+{
+	uint64_t limit = scrub->options.limit_bytes_s;
+	uint64_t due_ms = scrub->start_ms;
+
+	if (limit)
+		due_ms += scrub->run_bytes * 1000 / limit;
+	while (!scrub->cancelled && clock_ms() < due_ms)
+		clock_sleep_ms(MIN(NAP_MS, minus(due_ms, clock_ms())));
+}
+
+static int check_segments(struct scrub *scrub)
+{
+	struct segment_health health;
+	int rc;
+
+	while (!(rc = store_segment_next(scrub->store, scrub->cursor,
+					 &health)) &&
+	       health.id <= scrub->last) {
+		keep_to_limit(scrub);
+		if (scrub->cancelled)
+			return -ECANCELED;
+		rc = check_segment(scrub, health.id);
+		if (rc)
+			return rc;
+		scrub->cursor = health.id;
+		/* A pool that takes no note is still worth checking. */
+		if (clock_ms() - scrub->saved_ms >= SAVE_EVERY_MS)
+			(void)note_save(scrub);
+	}
+	return rc == -ENOENT ? 0 : rc;
+}
+
+/* Doubles a list of `count` items whenever that is a power of two. */
+static void *make_room(void *list, size_t count, size_t size)
+{
+	if (count & (count - 1))
+		return list;
+	return memory_resize(list, MAX(2 * count, 1), size);
+}
+
+static void add_loss(void *context, uint64_t file, uint64_t at, uint64_t len)
+{
+	struct inodes *inodes = context;
+
+	(void)at;
+	(void)len;
+	if (inodes->count && inodes->list[inodes->count - 1] == file)
+		return;
+	inodes->list = make_room(inodes->list, inodes->count, sizeof(file));
+	inodes->list[inodes->count++] = file;
+}
+
+static void add_path(void *context, uint64_t ino, const char *path)
+{
+	struct scrub_report *report = context;
+
+	(void)ino;
+	report->paths =
+		make_room(report->paths, report->path_count, sizeof(char *));
+	report->paths[report->path_count++] = memory_string(path);
+}
+
+static int compare_inodes(const void *a, const void *b)
+{
+	const uint64_t *x = a, *y = b;
+
+	return (*x > *y) - (*x < *y);
+}
+
+static int compare_paths(const void *a, const void *b)
+{
+	return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+static void drop_repeats(struct inodes *inodes)
+{
+	size_t kept = 0;
+
+	qsort(inodes->list, inodes->count, sizeof(uint64_t), compare_inodes);
+	for (size_t i = 0; i < inodes->count; i++)
+		if (!kept || inodes->list[kept - 1] != inodes->list[i])
+			inodes->list[kept++] = inodes->list[i];
+	inodes->count = kept;
+}
+
+/* Goes by the marks on all segments, so it covers the runs before this one. */
+static int list_losses(struct store *store, struct scrub_report *report)
+{
+	struct segment_health health = { 0 };
+	struct inodes inodes = { 0 };
+	int rc;
+
+	while (!(rc = store_segment_next(store, health.id, &health))) {
+		if (health.margin < 0)
+			rc = store_list_losses(store, health.id, add_loss,
+					       &inodes);
+		if (rc && rc != -ENOENT)
+			break;
+	}
+	rc = rc == -ENOENT ? 0 : rc;
+	if (!rc && inodes.count) {
+		drop_repeats(&inodes);
+		rc = tree_paths(store, inodes.list, inodes.count, add_path,
+				report);
+	}
+	if (report->path_count)
+		qsort(report->paths, report->path_count, sizeof(char *),
+		      compare_paths);
+	report->summary.files_lost = inodes.count;
+	free(inodes.list);
+	return rc;
+}
+
+static bool is_degraded(struct store *store)
+{
+	struct store_status *status = store_status(store);
+	bool degraded = status->metadata_damaged || status->segments_damaged;
+
+	for (unsigned i = 0; i < status->member_count; i++)
+		degraded |= status->members[i].state != MEMBER_ONLINE;
+	free(status);
+	return degraded;
+}
+
+static int finish(struct scrub *scrub, struct scrub_report *report)
+{
+	struct scrub_summary *summary = &scrub->progress.so_far;
+	int rc = list_losses(scrub->store, report);
+	bool degraded = is_degraded(scrub->store);
+
+	if (rc)
+		return rc;
+	pthread_mutex_lock(&scrub->lock);
+	summary->finished = time(NULL);
+	summary->files_lost = report->summary.files_lost;
+	summary->outcome = summary->files_lost ? SCRUB_LOST
+			   : degraded	       ? SCRUB_DEGRADED
+					       : SCRUB_HEALTHY;
+	scrub->progress.segments_done = scrub->progress.segments_total;
+	pthread_mutex_unlock(&scrub->lock);
+	return 0;
+}
+
+int scrub_run(struct scrub *scrub, struct scrub_report *report,
+	      struct error *error)
+{
+	int rc = start(scrub), saved;
+
+	*report = (struct scrub_report){ .resumed = scrub->progress.resumed };
+	if (!rc) {
+		check_metadata(scrub);
+		rc = check_segments(scrub);
+	}
+	if (!rc)
+		rc = finish(scrub, report);
+	saved = note_save(scrub);
+	report->summary = scrub->progress.so_far;
+	if (rc == -ECANCELED)
+		return error_set(error, rc,
+				 "the scrub was interrupted: the next one "
+				 "goes on from here");
+	if (rc)
+		return error_set(error, rc, "the scrub could not go on: %s",
+				 strerror(-rc));
+	if (saved)
+		return error_set(error, saved,
+				 "the scrub could not save its result: %s",
+				 strerror(-saved));
+	return 0;
+}
+
+void scrub_report_free(struct scrub_report *report)
+{
+	for (size_t i = 0; i < report->path_count; i++)
+		free(report->paths[i]);
+	free(report->paths);
+	report->paths = NULL;
+	report->path_count = 0;
+}
