@@ -1,9 +1,11 @@
-recovery_sources = files()
+recovery_sources = files(
+  'account.c', 'backlog.c', 'recovery.c', 'scheduler.c', 'tracker.c', 'worker.c',
+)
 subdir('placement')
 subdir('scrub')
 subdir('transport')
 
-recovery_deps = [fs_dep]
+recovery_deps = [fs_dep, maths]
 recovery_lib = static_library(
   'recovery', recovery_sources,
   c_args: strict, include_directories: root, dependencies: recovery_deps,

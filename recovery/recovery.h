@@ -1,7 +1,7 @@
 /*
  * The one object that tools attach to an open store, mounted or not. It is the
  * store's observer, keeps each segment's temperature, and restores redundancy:
- * least redundancy left first, then metadata, then the hottest, then by place.
+ * the metadata, then segments by least redundancy left, by heat and by place.
  *
  * A command goes like this, so that its options rule from the first segment:
  *
@@ -49,7 +49,8 @@ struct repair_options {
 	bool dry_run;
 	const uint32_t *assume_replaced;
 	unsigned assume_count;
-	/* Optional. Calls come from any thread, but one at a time. */
+	/* Optional. Calls come from any thread, one at a time. Of this
+	 * header, they may call only recovery_cancel(). */
 	mend_fetch_fn *fetched;
 	void (*mended)(void *context, uint64_t segment, int rc);
 	void *context;

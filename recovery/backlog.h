@@ -1,0 +1,41 @@
+/*
+ * What a repair has left to do: the segments that wait, those in flight, and
+ * those that it has given up on. It asks the store how each one is, and decides
+ * which deserve another try, so that none is looped on. One thread at a time.
+ */
+#pragma once
+
+#include "recovery/recovery.h"
+#include "recovery/tracker.h"
+
+struct backlog;
+
+struct backlog_counts {
+	uint64_t waiting; /* with those in flight */
+	uint64_t waiting_bytes;
+	uint64_t in_flight;
+	uint64_t lost, failed, stranded;
+	int failure; /* why the last of the failed ones did */
+};
+
+/* With no tracker, the order is sequential. */
+struct backlog *backlog_new(struct store *store, struct tracker *tracker);
+void backlog_free(struct backlog *backlog);
+
+/* Starts to look at every segment. `retry`: at those given up on too. */
+void backlog_scan_start(struct backlog *backlog, bool retry);
+/* Looks at some more. 1: more are left. 0: it is over. Or an error. */
+int backlog_scan(struct backlog *backlog);
+/* Looks at one that was reported damaged or freed. */
+void backlog_notice(struct backlog *backlog, uint64_t segment);
+/* Forgets every failure, so that the next scan starts afresh. */
+void backlog_forgive(struct backlog *backlog);
+
+/* Whose turn it is, given the reads up to now. False: none waits. */
+bool backlog_first(struct backlog *backlog, uint64_t *segment, uint64_t *bytes);
+/* At most REPAIR_WORKERS_MAX are taken and not yet given back. */
+void backlog_take(struct backlog *backlog, uint64_t segment, uint64_t bytes);
+/* `rc` is that of store_mend(). */
+void backlog_give_back(struct backlog *backlog, uint64_t segment, int rc);
+
+struct backlog_counts backlog_counts(const struct backlog *backlog);

@@ -1,0 +1,44 @@
+/*
+ * The segments that wait to be mended, in order:
+ *
+ * 1. the least redundancy left;
+ * 2. those that a read has waited for;
+ * 3. the hottest, in bands a factor of sqrt(2) wide;
+ * 4. the lowest id, which is the place on the disk.
+ *
+ * The bands let a disk sweep across segments that are about equally hot, where
+ * an exact order would send it to and fro after noise.
+ *
+ * Each call takes O(log n), and a segment under 36 bytes. One thread at a time.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct scheduler;
+
+struct scheduler *scheduler_new(void);
+void scheduler_free(struct scheduler *scheduler);
+
+/* Adds a segment, or updates one, which stays promoted if it was. */
+void scheduler_put(struct scheduler *scheduler, uint64_t segment, int margin,
+		   uint64_t heat, uint64_t bytes);
+/* These two pass over a segment that is not waiting. */
+void scheduler_warm(struct scheduler *scheduler, uint64_t segment,
+		    uint64_t heat, bool promote);
+void scheduler_remove(struct scheduler *scheduler, uint64_t segment);
+
+/* The segment whose turn it is. False: none waits. */
+bool scheduler_first(const struct scheduler *scheduler, uint64_t *segment,
+		     uint64_t *bytes);
+
+struct scheduler_totals {
+	uint64_t segments;
+	uint64_t bytes;
+	uint64_t memory_bytes;
+	uint64_t moves; /* of entries in the heap, ever: the work done */
+};
+
+struct scheduler_totals scheduler_totals(const struct scheduler *scheduler);

@@ -1,0 +1,356 @@
+/*
+ * Neighbouring segments share a page, which is also one KEY_HEAT record. Pages
+ * are spread over parts, each a hash table with a lock of its own.
+ *
+ * The key is the page's number: the segment's id over PAGE_SEGMENTS. The value
+ * is a u8 version (1), the u64 clock, a u32 mask of the segments that have a
+ * heat, and then the u64 heat of each of those.
+ */
+#include "recovery/tracker.h"
+
+#include "codec/random.h"
+#include "fs/base/bytes.h"
+#include "fs/base/memory.h"
+#include "fs/base/util.h"
+#include "fs/store/records.h"
+
+#include <math.h>
+#include <pthread.h>
+#include <sys/queue.h>
+
+#define PARTS 64
+#define PAGE_SEGMENTS 32
+#define RECORD_VERSION 1
+#define HALF_LIFE_READS_A_SEGMENT 32
+#define HALF_LIFE_READS_MIN 2048
+/* A part moves the shared clock once in so many reads. */
+#define TICK_READS 16
+
+struct page {
+	uint64_t number;
+	struct page *next; /* in its bucket */
+	LIST_ENTRY(page) read_link;
+	TAILQ_ENTRY(page) unsaved_link;
+	uint32_t known; /* the segments that have a heat */
+	uint32_t read;	/* since the last drain; not 0 while on that list */
+	uint32_t waited;
+	bool unsaved;
+	uint64_t heat[PAGE_SEGMENTS];
+};
+
+struct part {
+	pthread_mutex_t lock; /* all below, and the pages */
+	struct page **buckets;
+	size_t bucket_count, page_count;
+	LIST_HEAD(, page) read;
+	TAILQ_HEAD(, page) unsaved;
+	size_t unsaved_count;
+	unsigned reads;
+};
+
+struct tracker {
+	struct part parts[PARTS];
+	_Atomic uint64_t clock; /* the heat of one read made now */
+	_Atomic uint64_t known;
+};
+
+static uint64_t hash_of(uint64_t number)
+{
+	return random_next(&number);
+}
+
+static struct part *part_lock(struct tracker *tracker, uint64_t number)
+{
+	struct part *part = &tracker->parts[number % PARTS];
+
+	pthread_mutex_lock(&part->lock);
+	return part;
+}
+
+/* Where the page is linked in, or would be. */
+static struct page **page_link(struct part *part, uint64_t number)
+{
+	struct page **link =
+		&part->buckets[hash_of(number) & (part->bucket_count - 1)];
+
+	while (*link && (*link)->number != number)
+		link = &(*link)->next;
+	return link;
+}
+
+static void part_grow(struct part *part)
+{
+	struct page **old = part->buckets;
+	size_t old_count = part->bucket_count;
+
+	part->bucket_count = MAX(2 * old_count, 4);
+	part->buckets = memory_new(part->bucket_count, sizeof(*old));
+	for (size_t i = 0; i < old_count; i++) {
+		while (old[i]) {
+			struct page *page = old[i];
+
+			old[i] = page->next;
+			page->next = NULL;
+			*page_link(part, page->number) = page;
+		}
+	}
+	free(old);
+}
+
+static struct page *page_get(struct part *part, uint64_t number)
+{
+	struct page *page = *page_link(part, number);
+
+	if (page)
+		return page;
+	if (++part->page_count > part->bucket_count)
+		part_grow(part);
+	page = memory_new(1, sizeof(*page));
+	page->number = number;
+	*page_link(part, number) = page;
+	return page;
+}
+
+static void page_free(struct part *part, struct page *page)
+{
+	if (page->read)
+		LIST_REMOVE(page, read_link);
+	*page_link(part, page->number) = page->next;
+	part->page_count--;
+	free(page);
+}
+
+static void page_changed(struct part *part, struct page *page)
+{
+	if (page->unsaved)
+		return;
+	page->unsaved = true;
+	part->unsaved_count++;
+	TAILQ_INSERT_TAIL(&part->unsaved, page, unsaved_link);
+}
+
+struct tracker *tracker_new(void)
+{
+	struct tracker *tracker = memory_new(1, sizeof(*tracker));
+
+	for (unsigned i = 0; i < PARTS; i++) {
+		pthread_mutex_init(&tracker->parts[i].lock, NULL);
+		TAILQ_INIT(&tracker->parts[i].unsaved);
+		part_grow(&tracker->parts[i]);
+	}
+	tracker->clock = HEAT_DOUBLING;
+	return tracker;
+}
+
+void tracker_free(struct tracker *tracker)
+{
+	for (unsigned i = 0; i < PARTS; i++) {
+		struct part *part = &tracker->parts[i];
+
+		for (size_t b = 0; b < part->bucket_count; b++) {
+			while (part->buckets[b]) {
+				struct page *page = part->buckets[b];
+
+				part->buckets[b] = page->next;
+				free(page);
+			}
+		}
+		free(part->buckets);
+		pthread_mutex_destroy(&part->lock);
+	}
+	free(tracker);
+}
+
+/* log2(2^a + 2^b) */
+static uint64_t heat_add(uint64_t a, uint64_t b)
+{
+	uint64_t high = MAX(a, b);
+	double gap = (double)(high - MIN(a, b)) / HEAT_DOUBLING;
+
+	return high + (uint64_t)(log2(1 + exp2(-gap)) * HEAT_DOUBLING);
+}
+
+static void clock_tick(struct tracker *tracker)
+{
+	uint64_t half_life = MAX(tracker->known * HALF_LIFE_READS_A_SEGMENT,
+				 HALF_LIFE_READS_MIN);
+
+	tracker->clock += TICK_READS * HEAT_DOUBLING / half_life;
+}
+
+void tracker_read(struct tracker *tracker, uint64_t segment, bool waited)
+{
+	struct part *part = part_lock(tracker, segment / PAGE_SEGMENTS);
+	struct page *page = page_get(part, segment / PAGE_SEGMENTS);
+	unsigned i = segment % PAGE_SEGMENTS;
+	uint32_t bit = (uint32_t)BIT(i);
+
+	if (page->known & bit) {
+		page->heat[i] = heat_add(page->heat[i], tracker->clock);
+	} else {
+		page->heat[i] = tracker->clock;
+		page->known |= bit;
+		tracker->known++;
+	}
+	if (!page->read)
+		LIST_INSERT_HEAD(&part->read, page, read_link);
+	page->read |= bit;
+	if (waited)
+		page->waited |= bit;
+	page_changed(part, page);
+	if (++part->reads % TICK_READS == 0)
+		clock_tick(tracker);
+	pthread_mutex_unlock(&part->lock);
+}
+
+void tracker_forget(struct tracker *tracker, uint64_t segment)
+{
+	struct part *part = part_lock(tracker, segment / PAGE_SEGMENTS);
+	struct page *page = *page_link(part, segment / PAGE_SEGMENTS);
+	unsigned i = segment % PAGE_SEGMENTS;
+
+	if (page && page->known & BIT(i)) {
+		page->known &= ~(uint32_t)BIT(i);
+		page->heat[i] = 0;
+		tracker->known--;
+		page_changed(part, page);
+	}
+	pthread_mutex_unlock(&part->lock);
+}
+
+uint64_t tracker_heat(struct tracker *tracker, uint64_t segment)
+{
+	struct part *part = part_lock(tracker, segment / PAGE_SEGMENTS);
+	struct page *page = *page_link(part, segment / PAGE_SEGMENTS);
+	uint64_t heat = page ? page->heat[segment % PAGE_SEGMENTS] : 0;
+
+	pthread_mutex_unlock(&part->lock);
+	return heat;
+}
+
+static void page_drain(struct page *page, tracker_drain_fn *each, void *context)
+{
+	for (uint32_t left = page->read & page->known; each && left;
+	     left &= left - 1) {
+		unsigned i = bits_first(left);
+
+		each(context, page->number * PAGE_SEGMENTS + i, page->heat[i],
+		     page->waited & BIT(i));
+	}
+	page->read = page->waited = 0;
+}
+
+void tracker_drain(struct tracker *tracker, tracker_drain_fn *each,
+		   void *context)
+{
+	for (unsigned i = 0; i < PARTS; i++) {
+		struct part *part = part_lock(tracker, i);
+
+		for (struct page *page = LIST_FIRST(&part->read); page;
+		     page = LIST_NEXT(page, read_link))
+			page_drain(page, each, context);
+		LIST_INIT(&part->read);
+		pthread_mutex_unlock(&part->lock);
+	}
+}
+
+static void page_load(struct tracker *tracker, uint64_t number,
+		      const struct value *value)
+{
+	struct reader reader = reader_of(value->bytes, value->len);
+	uint8_t version = read_u8(&reader);
+	uint64_t clock = read_u64(&reader);
+	uint32_t known = read_u32(&reader);
+
+	if (reader.bad || version != RECORD_VERSION ||
+	    reader.left != bits_count(known) * sizeof(uint64_t))
+		return;
+
+	struct part *part = part_lock(tracker, number);
+	struct page *page = page_get(part, number);
+
+	for (uint32_t left = known; left; left &= left - 1)
+		page->heat[bits_first(left)] = read_u64(&reader);
+	tracker->known += bits_count(known & ~page->known);
+	page->known |= known;
+	if (clock > tracker->clock)
+		tracker->clock = clock;
+	pthread_mutex_unlock(&part->lock);
+}
+
+void tracker_load(struct tracker *tracker, struct store *store)
+{
+	struct value value;
+	struct key key;
+
+	if (store_begin(store, STORE_READ, 0))
+		return;
+	key_start(&key, KEY_HEAT);
+	while (!record_seek(store, RECORD_AFTER, &key, 1, &value))
+		page_load(tracker, key_number(&key, 0), &value);
+	store_end(store, 0);
+}
+
+/* Takes a page off the unsaved list. An empty `record` says that it is gone. */
+static bool page_pack(struct tracker *tracker, unsigned index, uint64_t *number,
+		      struct writer *record)
+{
+	struct part *part = part_lock(tracker, index);
+	struct page *page = TAILQ_FIRST(&part->unsaved);
+
+	if (!page) {
+		pthread_mutex_unlock(&part->lock);
+		return false;
+	}
+	TAILQ_REMOVE(&part->unsaved, page, unsaved_link);
+	page->unsaved = false;
+	part->unsaved_count--;
+	*number = page->number;
+	record->len = 0;
+	if (page->known) {
+		write_u8(record, RECORD_VERSION);
+		write_u64(record, tracker->clock);
+		write_u32(record, page->known);
+		for (uint32_t left = page->known; left; left &= left - 1)
+			write_u64(record, page->heat[bits_first(left)]);
+	} else {
+		page_free(part, page);
+	}
+	pthread_mutex_unlock(&part->lock);
+	return true;
+}
+
+static int record_save(struct store *store, uint64_t number,
+		       const struct writer *record)
+{
+	int rc = store_begin(store, record->len ? STORE_GROW : STORE_CHANGE, 0);
+	struct key key;
+
+	if (rc)
+		return rc;
+	key_start(&key, KEY_HEAT);
+	key_add_number(&key, number);
+	if (record->len)
+		record_put(store, &key, record->data, record->len);
+	else
+		record_delete(store, &key);
+	return store_end(store, 0);
+}
+
+uint64_t tracker_save(struct tracker *tracker, struct store *store)
+{
+	struct writer record = { 0 };
+	uint64_t number, saved = 0;
+
+	for (unsigned i = 0; i < PARTS; i++) {
+		struct part *part = part_lock(tracker, i);
+		/* Reads go on, so the list itself may never be empty. */
+		size_t left = part->unsaved_count;
+
+		pthread_mutex_unlock(&part->lock);
+		while (left-- && page_pack(tracker, i, &number, &record))
+			saved += !record_save(store, number, &record);
+	}
+	free(record.data);
+	return saved;
+}

@@ -1,0 +1,43 @@
+/*
+ * The temperature of each segment: a count of its reads, in which a read weighs
+ * half as much for each half-life that has passed since.
+ *
+ * Time is counted in reads, and a half-life is 32 of them for each segment that
+ * has a temperature. So the tracker follows a busy pool and a quiet one equally
+ * well, and a pool that is idle or unmounted forgets nothing.
+ *
+ * Old reads are never scaled down. New ones are scaled up instead: a read at
+ * time t, in half-lives, adds 2^t, and a segment's heat is the log2 of its sum.
+ * Heats therefore compare at any time, and only a read changes one.
+ */
+#pragma once
+
+#include "fs/store/store.h"
+
+/* A heat is in fixed point: this much more is twice as hot. 0: never read. */
+#define HEAT_DOUBLING ((uint64_t)1 << 32)
+
+struct tracker;
+
+/* Every call is safe from any thread; none takes a lock on the whole. */
+struct tracker *tracker_new(void);
+void tracker_free(struct tracker *tracker);
+
+/* `waited`: the read had to go round a shard that is not yet rebuilt. */
+void tracker_read(struct tracker *tracker, uint64_t segment, bool waited);
+void tracker_forget(struct tracker *tracker, uint64_t segment);
+uint64_t tracker_heat(struct tracker *tracker, uint64_t segment);
+
+/*
+ * Calls `each`, unless it is NULL, for the segments read since the last drain.
+ * It must not call the tracker.
+ */
+typedef void tracker_drain_fn(void *context, uint64_t segment, uint64_t heat,
+			      bool waited);
+void tracker_drain(struct tracker *tracker, tracker_drain_fn *each,
+		   void *context);
+
+/* Heat is only a hint, so a record that cannot be read or written is left. */
+void tracker_load(struct tracker *tracker, struct store *store);
+/* Writes what changed, and returns how many records that took. */
+uint64_t tracker_save(struct tracker *tracker, struct store *store);
