@@ -3,7 +3,6 @@ recovery_sources = files(
 )
 subdir('placement')
 subdir('scrub')
-subdir('transport')
 
 recovery_deps = [fs_dep, maths]
 recovery_lib = static_library(

@@ -369,8 +369,11 @@ static void metadata_mend(struct worker *worker)
 		account_metadata(worker->account, &report);
 }
 
-static void retry_plan(struct run *run, bool failed)
+static void retry_plan(struct run *run)
 {
+	bool failed = (run->rc && run->rc != -EROFS) || run->metadata_rc ||
+		      backlog_counts(run->backlog).failed;
+
 	if (!failed) {
 		run->retry_ms = RETRY_MS_MIN;
 	} else if (!run->commanded && run->retry_at_ms == WORKER_NEVER) {
@@ -395,8 +398,7 @@ static enum worker_state conclude(struct worker *worker)
 		run->rc = store_settle(worker->store);
 	}
 	run_close(worker);
-	retry_plan(run,
-		   run->metadata_rc || backlog_counts(run->backlog).failed);
+	retry_plan(run);
 	run->wake_ms = run->retry_at_ms;
 	return WORKER_DONE;
 }
