@@ -1,0 +1,3 @@
+fs_sources += files(
+  'client.c', 'endpoint.c', 'key.c', 'lease.c', 'link.c', 'node.c', 'wire.c',
+)

@@ -1,0 +1,55 @@
+/* What the parts of the node backend share. */
+#pragma once
+
+#include "fs/backend/node/client.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+/* A node whose disk is slow gets this long; one that is silent, far less. */
+#define REMOTE_PATIENCE_MS 60000
+#define REMOTE_SILENCE_MS 10000
+
+struct remote {
+	struct backend backend;
+	struct link_context *context;
+	struct client *data;
+	struct client *control; /* the lease, which must not wait for data */
+	uint8_t writer[WRITER_ID_BYTES];
+	/* Rises when a write is given up, so that it cannot land later. */
+	atomic_uint_fast64_t round;
+	atomic_int last_failure; /* to log each cause once */
+	atomic_bool answering;	 /* the last renewal was answered */
+	atomic_uint renew_ms;
+	atomic_uint_fast64_t queued_bytes; /* that it has to send to peers */
+
+	pthread_mutex_t claim_lock;
+	bool claimed; /* claim_lock; then `keeper` runs */
+	pthread_t keeper;
+};
+
+/* One request and its answer. */
+struct exchange {
+	struct request request;
+	const struct iovec *parts; /* the request's data */
+	size_t part_count;
+	const struct backend_range *ranges; /* for the answer's data */
+	size_t range_count;
+	struct writer *listing; /* or this, for any amount of it */
+	struct error *error;	/* optional */
+	struct call call;
+	struct reader reply;
+};
+
+static inline struct remote *remote_of(struct backend *backend)
+{
+	return (struct remote *)backend;
+}
+
+struct ticket remote_ticket(struct remote *remote);
+/* Gives the errors of backend.h, or -EKEYREJECTED. */
+int remote_exchange(struct remote *remote, struct exchange *exchange);
+
+/* In lease.c. */
+int remote_claim(struct backend *backend, const char *anchor);
+void remote_release(struct remote *remote);
