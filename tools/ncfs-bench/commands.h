@@ -1,0 +1,6 @@
+/* The commands of ncfs-bench. */
+#pragma once
+
+#include "tools/common/program.h"
+
+extern const struct command trace_command;
