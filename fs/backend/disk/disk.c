@@ -4,10 +4,12 @@
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
 
+#include <errno.h>
 #include <math.h>
 #include <search.h>
 #include <stdio.h>
 #include <string.h>
+#include <time.h>
 
 #define SECTOR_BYTES 4096
 /* What is kept free after an object that grows by appends. */
@@ -166,7 +168,12 @@ static uint64_t request_add(struct disk_backend *self, const char *name,
 /* The real work was done meanwhile, so it adds nothing unless it is slower. */
 static int request_end(uint64_t done_ns, int rc)
 {
-	clock_sleep_until_ns(done_ns);
+	struct timespec until = { (time_t)(done_ns / 1000000000),
+				  (long)(done_ns % 1000000000) };
+
+	while (done_ns && clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME,
+					  &until, NULL) == EINTR)
+		;
 	return rc;
 }
 
