@@ -293,8 +293,7 @@ int call_end(struct call *call)
 {
 	struct client *client = call->client;
 	struct channel *channel = call->channel;
-	int rc = call->stream.ended ? link_failure(channel->link)
-				    : link_fail(channel->link, -ECANCELED);
+	int rc = call->stream.ended ? 0 : link_fail(channel->link, -ECANCELED);
 
 	pthread_mutex_lock(&client->lock);
 	turn_await(call);
@@ -304,7 +303,5 @@ int call_end(struct call *call)
 	if (rc)
 		channels_prune(client);
 	pthread_mutex_unlock(&client->lock);
-	return call->stream.ended && (call->stream.status || rc != -EPROTO)
-		       ? 0
-		       : rc;
+	return rc;
 }

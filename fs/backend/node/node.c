@@ -111,7 +111,9 @@ int remote_exchange(struct remote *remote, struct exchange *exchange)
 			     stream->reply_len ? (int)stream->reply_len : 80,
 			     stream->reply_len ? (const char *)stream->reply
 					       : strerror(-status));
-	return status == -EAGAIN || status == -ENOBUFS ? -EIO : status;
+	if (status == -EAGAIN || status == -ENOBUFS || status == -EPROTO)
+		return -EIO;
+	return status;
 }
 
 static int on_object(struct backend *backend, const char *name,
