@@ -1,0 +1,530 @@
+/*
+ * No file stays open between calls: each one finds the directory by its path
+ * again, so a disk that was unmounted, moved or wiped is noticed at once.
+ */
+#include "fs/backend/dir.h"
+
+#include "fs/backend/file.h"
+#include "fs/base/memory.h"
+#include "fs/base/util.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+#include <limits.h>
+#include <linux/magic.h>
+#include <linux/openat2.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/vfs.h>
+#include <unistd.h>
+
+#define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
+
+struct dir {
+	struct backend backend;
+	bool made;	      /* by prepare() */
+	atomic_long fs_type;  /* known once claimed */
+	pthread_mutex_t lock; /* all below */
+	int claim_fd;
+	struct stat claimed;
+	char anchor[BACKEND_NAME_MAX];
+};
+
+static struct dir *dir_of(struct backend *backend)
+{
+	return CONTAINER_OF(backend, struct dir, backend);
+}
+
+/* Narrows a result to the errors that the table names. */
+static int narrow(int rc)
+{
+	if (rc == -EDQUOT)
+		return -ENOSPC;
+	return rc >= 0 || rc == -ENOENT || rc == -ENOSPC || rc == -ENOTCONN
+		       ? rc
+		       : -EIO;
+}
+
+static int open_root(struct dir *dir)
+{
+	int fd = open(dir->backend.address, DIRECTORY_FLAGS);
+
+	if (fd >= 0)
+		return fd;
+	return errno == EMFILE || errno == ENFILE || errno == ENOMEM
+		       ? -EIO
+		       : -ENOTCONN;
+}
+
+static bool is_same_file(const struct stat *a, const struct stat *b)
+{
+	return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
+
+/* Opens the directory, if it still is the one that was claimed. */
+static int open_claimed(struct dir *dir, struct stat *st)
+{
+	char anchor[BACKEND_NAME_MAX];
+	int fd = open_root(dir);
+
+	if (fd < 0)
+		return fd;
+
+	bool same = fstat(fd, st) == 0;
+
+	pthread_mutex_lock(&dir->lock);
+	same = same && (dir->claim_fd < 0 || is_same_file(st, &dir->claimed));
+	memcpy(anchor, dir->anchor, sizeof(anchor));
+	pthread_mutex_unlock(&dir->lock);
+	if (same && (!anchor[0] || faccessat(fd, anchor, F_OK, 0) == 0))
+		return fd;
+	close(fd);
+	return -ENOTCONN;
+}
+
+static int open_to_read(struct dir *dir, const char *name)
+{
+	char path[PATH_MAX];
+	struct stat st;
+
+	if (!backend_name_is_valid(name))
+		return -EIO;
+
+	int len = snprintf(path, sizeof(path), "%s/%s", dir->backend.address,
+			   name);
+	int fd = len < PATH_MAX ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+
+	if (fd >= 0)
+		return fd;
+
+	/* The long way tells a missing object from a missing disk. */
+	int root = open_claimed(dir, &st);
+
+	if (root < 0)
+		return root;
+	fd = openat(root, name, O_RDONLY | O_CLOEXEC);
+	if (fd < 0)
+		fd = narrow(-errno);
+	close(root);
+	return fd;
+}
+
+static int dir_read(struct backend *backend, const char *name,
+		    const struct backend_range *ranges, size_t count)
+{
+	int fd = open_to_read(dir_of(backend), name);
+
+	if (fd < 0)
+		return fd;
+
+	int rc = file_read(fd, ranges, count, 0);
+
+	close(fd);
+	return rc ? -EIO : 0;
+}
+
+static int dir_read_cached(struct backend *backend, const char *name,
+			   const struct backend_range *ranges, size_t count)
+{
+	long type = dir_of(backend)->fs_type;
+	struct open_how how = { .flags = O_RDONLY | O_CLOEXEC,
+				.resolve = RESOLVE_CACHED };
+	char path[PATH_MAX];
+
+	/* Elsewhere, even opening a file that is cached may hang. */
+	if (type != EXT4_SUPER_MAGIC && type != XFS_SUPER_MAGIC &&
+	    type != BTRFS_SUPER_MAGIC && type != TMPFS_MAGIC)
+		return -EAGAIN;
+	if (!backend_name_is_valid(name) ||
+	    snprintf(path, sizeof(path), "%s/%s", backend->address, name) >=
+		    PATH_MAX)
+		return -EAGAIN;
+
+	int fd = (int)syscall(SYS_openat2, AT_FDCWD, path, &how, sizeof(how));
+
+	if (fd < 0)
+		return -EAGAIN;
+
+	int rc = file_read(fd, ranges, count,
+			   type == TMPFS_MAGIC ? 0 : RWF_NOWAIT);
+
+	close(fd);
+	return rc ? -EAGAIN : 0;
+}
+
+static int dir_prefetch(struct backend *backend, const char *name, uint64_t at,
+			uint64_t len)
+{
+	int fd = open_to_read(dir_of(backend), name);
+
+	if (fd < 0)
+		return fd;
+	file_prefetch(fd, at, len);
+	close(fd);
+	return 0;
+}
+
+/* A file that is being written, and the directories above it. */
+struct target {
+	int root, parent, fd;
+	bool is_new;
+};
+
+/* What root adds to a user's pool must stay that user's. */
+static int give_to_owner(int fd, const struct stat *root)
+{
+	if (geteuid() != 0 || root->st_uid == 0)
+		return 0;
+	return fchown(fd, root->st_uid, root->st_gid) && errno != EPERM ? -errno
+									: 0;
+}
+
+/* Opens the folder that `name` starts with, making it durably if need be. */
+static int open_folder(int root, const struct stat *st, const char *name)
+{
+	char folder[BACKEND_NAME_MAX];
+
+	snprintf(folder, sizeof(folder), "%.*s", (int)strcspn(name, "/"), name);
+
+	int fd = openat(root, folder, DIRECTORY_FLAGS | O_NOFOLLOW);
+
+	if (fd < 0 && errno == ENOENT &&
+	    (mkdirat(root, folder, 0700) == 0 || errno == EEXIST))
+		fd = openat(root, folder, DIRECTORY_FLAGS | O_NOFOLLOW);
+	if (fd < 0)
+		return -errno;
+
+	int rc = give_to_owner(fd, st);
+
+	if (rc)
+		close(fd);
+	return rc ? rc : fd;
+}
+
+static int target_open(struct dir *dir, const char *name, bool create,
+		       struct target *target)
+{
+	const int flags = O_WRONLY | O_CLOEXEC | O_NOFOLLOW;
+	const char *slash = strchr(name, '/');
+	struct stat st = { 0 };
+
+	*target = (struct target){ -1, -1, -1, create };
+	if (!backend_name_is_valid(name))
+		return -EIO;
+	target->root = open_claimed(dir, &st);
+	if (target->root < 0)
+		return target->root;
+	if (slash) {
+		target->parent = open_folder(target->root, &st, name);
+		if (target->parent < 0)
+			return target->parent;
+	}
+	target->fd = openat(slash ? target->parent : target->root,
+			    slash ? slash + 1 : name,
+			    flags | (create ? O_CREAT : 0), 0600);
+	if (target->fd < 0)
+		return -errno;
+	return create ? give_to_owner(target->fd, &st) : 0;
+}
+
+/* Makes the file durable if `rc` is 0, and closes it. */
+static int target_close(struct target *target, int rc)
+{
+	int fds[] = { target->fd, target->parent, target->root };
+
+	if (!rc && fdatasync(target->fd))
+		rc = -errno;
+	for (size_t i = 0; i < COUNT_OF(fds); i++) {
+		if (fds[i] < 0)
+			continue;
+		/* Some file systems cannot sync a directory, and say EINVAL. */
+		if (!rc && i && target->is_new && fsync(fds[i]) &&
+		    errno != EINVAL)
+			rc = -errno;
+		close(fds[i]);
+	}
+	return narrow(rc);
+}
+
+static int dir_put(struct backend *backend, const char *name,
+		   const struct iovec *parts, size_t count)
+{
+	struct target target;
+	int rc = target_open(dir_of(backend), name, true, &target);
+
+	if (!rc)
+		rc = file_replace(target.fd, parts, count);
+	return target_close(&target, rc);
+}
+
+static int dir_append(struct backend *backend, const char *name, uint64_t at,
+		      const void *bytes, size_t len)
+{
+	struct target target;
+	int rc = target_open(dir_of(backend), name, at == 0, &target);
+
+	if (!rc)
+		rc = file_append(target.fd, at, bytes, len);
+	return target_close(&target, rc);
+}
+
+static int dir_remove(struct backend *backend, const char *name)
+{
+	struct stat st;
+
+	if (!backend_name_is_valid(name))
+		return -EIO;
+
+	int root = open_claimed(dir_of(backend), &st);
+
+	if (root < 0)
+		return root;
+
+	int rc = unlinkat(root, name, 0) && errno != ENOENT ? -errno : 0;
+
+	close(root);
+	return narrow(rc);
+}
+
+/* Calls `visit` for each entry of a directory but . and .., and closes it. */
+static int walk(int fd, int (*visit)(void *context, int fd, const char *name),
+		void *context)
+{
+	DIR *stream = fdopendir(fd);
+	int rc = 0;
+
+	if (!stream) {
+		close(fd);
+		return -EIO;
+	}
+	while (!rc) {
+		errno = 0;
+
+		struct dirent *entry = readdir(stream);
+
+		if (!entry) {
+			rc = errno ? -EIO : 0;
+			break;
+		}
+		if (strcmp(entry->d_name, ".") != 0 &&
+		    strcmp(entry->d_name, "..") != 0)
+			rc = visit(context, fd, entry->d_name);
+	}
+	closedir(stream);
+	return rc;
+}
+
+struct listing {
+	const char *prefix;
+	const char *folder; /* "" at the top, else with its '/' */
+	backend_list_fn *each;
+	void *context;
+};
+
+static int list_entry(void *context, int fd, const char *entry)
+{
+	const struct listing *listing = context;
+	size_t prefix_len = strlen(listing->prefix);
+	char name[BACKEND_NAME_MAX + NAME_MAX + 2];
+	struct stat st;
+	size_t len = (size_t)sprintf(name, "%s%s", listing->folder, entry);
+
+	if (!backend_name_is_valid(name) ||
+	    strncmp(name, listing->prefix, MIN(len, prefix_len)) != 0)
+		return 0;
+	if (fstatat(fd, entry, &st, AT_SYMLINK_NOFOLLOW))
+		return errno == ENOENT ? 0 : -EIO;
+	if (S_ISREG(st.st_mode) && len >= prefix_len)
+		return listing->each(listing->context, name,
+				     (uint64_t)st.st_size);
+	if (!S_ISDIR(st.st_mode) || listing->folder[0])
+		return 0;
+
+	struct listing inner = *listing;
+	int folder = openat(fd, entry, DIRECTORY_FLAGS);
+
+	memcpy(name + len, "/", 2);
+	inner.folder = name;
+	return folder < 0 ? -EIO : walk(folder, list_entry, &inner);
+}
+
+static int dir_list(struct backend *backend, const char *prefix,
+		    backend_list_fn *each, void *context)
+{
+	struct listing listing = { prefix, "", each, context };
+	int root = open_root(dir_of(backend));
+
+	return root < 0 ? root : walk(root, list_entry, &listing);
+}
+
+static int dir_space(struct backend *backend, struct backend_space *space)
+{
+	struct statfs fs;
+	struct stat st;
+	int root = open_claimed(dir_of(backend), &st);
+
+	if (root < 0)
+		return root;
+
+	int rc = fstatfs(root, &fs) ? -EIO : 0;
+
+	close(root);
+	if (rc)
+		return rc;
+
+	uint64_t unit = (uint64_t)(fs.f_frsize ? fs.f_frsize : fs.f_bsize);
+	bool has_inodes = !fs.f_files || fs.f_ffree > 16;
+
+	*space = (struct backend_space){ fs.f_blocks * unit,
+					 has_inodes ? fs.f_bavail * unit : 0,
+					 st.st_dev };
+	return 0;
+}
+
+static int dir_claim(struct backend *backend, const char *anchor)
+{
+	struct dir *dir = dir_of(backend);
+	struct statfs fs;
+	struct stat st;
+	int fd = open_root(dir);
+	int rc = 0;
+
+	if (fd < 0)
+		return fd;
+	if (fstat(fd, &st) || fstatfs(fd, &fs)) {
+		close(fd);
+		return -ENOTCONN;
+	}
+	pthread_mutex_lock(&dir->lock);
+
+	bool held = dir->claim_fd >= 0 && is_same_file(&st, &dir->claimed);
+
+	pthread_mutex_unlock(&dir->lock);
+	if (!held && flock(fd, LOCK_EX | LOCK_NB))
+		rc = errno == EWOULDBLOCK ? -EBUSY : -EIO;
+
+	pthread_mutex_lock(&dir->lock);
+	if (!rc && !held) {
+		int old = dir->claim_fd;
+
+		dir->claim_fd = fd;
+		dir->claimed = st;
+		dir->fs_type = fs.f_type;
+		fd = old;
+	}
+	if (!rc)
+		snprintf(dir->anchor, sizeof(dir->anchor), "%s",
+			 anchor ? anchor : "");
+	pthread_mutex_unlock(&dir->lock);
+	if (fd >= 0)
+		close(fd);
+	return rc;
+}
+
+/* Stops at the first entry that is not left from mkfs or from an old pool. */
+static int find_content(void *context, int fd, const char *name)
+{
+	if (strcmp(name, "lost+found") == 0)
+		return 0;
+
+	int folder = strlen(name) == 3 && name[0] == 's'
+			     ? openat(fd, name, DIRECTORY_FLAGS | O_NOFOLLOW)
+			     : -1;
+
+	if (folder >= 0 && walk(folder, find_content, context) == 0)
+		return 0;
+	snprintf(context, NAME_MAX + 1, "%s", name);
+	return -ENOTEMPTY;
+}
+
+static int make_root(struct dir *dir, bool make, struct error *error)
+{
+	const char *path = dir->backend.address;
+	char *copy = memory_string(path);
+	int parent = open(dirname(copy), DIRECTORY_FLAGS);
+	int rc = parent < 0 || faccessat(parent, ".", W_OK | X_OK, 0) ? -errno
+								      : 0;
+
+	if (!rc && make) {
+		dir->made = mkdir(path, 0700) == 0;
+		if (!dir->made || (fsync(parent) && errno != EINVAL))
+			rc = -errno;
+	}
+	if (parent >= 0)
+		close(parent);
+	free(copy);
+	if (rc)
+		error_format(error, "cannot make %s: %s", path,
+			     rc == -ENOENT ? "its parent does not exist"
+					   : strerror(-rc));
+	return rc;
+}
+
+static int dir_prepare(struct backend *backend, bool make, struct error *error)
+{
+	const char *path = backend->address;
+	char found[NAME_MAX + 1];
+	int fd = open(path, DIRECTORY_FLAGS);
+
+	if (fd < 0 && errno == ENOENT)
+		return make_root(dir_of(backend), make, error);
+
+	int rc = fd < 0 ? -errno : walk(fd, find_content, found);
+
+	if (rc == -ENOTEMPTY)
+		return error_set(error, rc, "%s is not empty: it holds %s",
+				 path, found);
+	if (!rc && access(path, W_OK | X_OK))
+		rc = -errno;
+	if (rc)
+		error_format(error, "cannot use %s: %s", path, strerror(-rc));
+	return rc;
+}
+
+static void dir_unprepare(struct backend *backend)
+{
+	if (dir_of(backend)->made)
+		rmdir(backend->address);
+}
+
+static void dir_close(struct backend *backend)
+{
+	struct dir *dir = dir_of(backend);
+
+	if (dir->claim_fd >= 0)
+		close(dir->claim_fd);
+	pthread_mutex_destroy(&dir->lock);
+	free(backend->address);
+	free(dir);
+}
+
+static const struct backend_ops dir_ops = {
+	.prepare = dir_prepare,
+	.unprepare = dir_unprepare,
+	.claim = dir_claim,
+	.read = dir_read,
+	.read_cached = dir_read_cached,
+	.prefetch = dir_prefetch,
+	.put = dir_put,
+	.append = dir_append,
+	.remove = dir_remove,
+	.list = dir_list,
+	.space = dir_space,
+	.close = dir_close,
+};
+
+struct backend *dir_backend_new(const char *path)
+{
+	struct dir *dir = memory_new(1, sizeof(*dir));
+
+	dir->backend = (struct backend){ &dir_ops, memory_string(path) };
+	dir->claim_fd = -1;
+	pthread_mutex_init(&dir->lock, NULL);
+	return &dir->backend;
+}
