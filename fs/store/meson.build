@@ -1,0 +1,1 @@
+fs_sources += files('frame.c', 'label.c', 'segment.c', 'shard.c')

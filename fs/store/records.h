@@ -16,10 +16,8 @@
 enum key_kind {
 	/* The store's own. */
 	KEY_BACKREF = 'b',
-	KEY_DEAD = 'd',
 	KEY_EXTENT = 'e',
 	KEY_SEGMENT = 's',
-	KEY_TOTALS = 't',
 	KEY_USAGE = 'u',
 	/* The tree's. */
 	KEY_COOKIE = 'C',
