@@ -1,9 +1,28 @@
 codec_sources = files(
+  'code.c',
   'field.c',
+  'layout.c',
+  'layouts/clay.c',
+  'layouts/design.c',
+  'layouts/embr.c',
+  'layouts/fmsr.c',
+  'layouts/fr.c',
+  'layouts/lrc.c',
+  'layouts/mirror.c',
+  'layouts/raid.c',
+  'layouts/rs.c',
+  'layouts/src.c',
+  'margin.c',
   'matrix.c',
+  'order.c',
+  'planner.c',
+  'program.c',
   'region.c',
+  'solve.c',
+  'steps.c',
 )
 subdir('search')
+subdir('transport')
 
 codec_deps = [gf_complete, isal, maths]
 codec_lib = static_library(

@@ -56,3 +56,13 @@ static inline void *codec_alloc(size_t count, size_t size)
 {
 	return codec_must(calloc(count ? count : 1, size));
 }
+
+/* Makes an array of `*room` items hold at least `count`. */
+static inline void *codec_grow(void *items, unsigned *room, unsigned count,
+			       size_t size)
+{
+	if (items && count <= *room)
+		return items;
+	*room = 2 * count + 16;
+	return codec_must(reallocarray(items, *room, size));
+}

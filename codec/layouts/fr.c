@@ -1,0 +1,366 @@
+/*
+ * Fractional repetition: an outer MDS code makes T blocks from B, and each is
+ * stored R times, so repair is copying. The data is there as long as B distinct
+ * blocks are, which makes the tolerance a property of the placement.
+ */
+#include "codec/layouts/fr.h"
+
+#include "codec/code.h"
+#include "codec/layouts/design.h"
+#include "codec/matrix.h"
+#include "codec/support.h"
+
+#include <string.h>
+#include <sys/param.h>
+
+#define FR_VERSION 1
+#define FR_WIDTH_MIN 3
+#define FR_PINNED 1
+#define DEFAULT_COPIES 2u
+#define DEFAULT_DEGREE 4u
+
+struct fr_params {
+	uint8_t version;
+	uint8_t flags;
+	uint8_t width;
+	uint8_t copies;
+	uint8_t holders[FR_BLOCKS_MAX * LAYOUT_WIDTH_MAX];
+};
+
+#define HEADER_LEN offsetof(struct fr_params, holders)
+
+static const char *option_read(const char *at, struct fr_options *options)
+{
+	static const char *const keys[] = { "blocks=", "data=", "copies=" };
+	unsigned *values[] = { &options->blocks, &options->data,
+			       &options->copies };
+
+	for (size_t i = 0; i < sizeof(keys) / sizeof(keys[0]); i++) {
+		if (*values[i] || strncmp(at, keys[i], strlen(keys[i])) != 0)
+			continue;
+		at = order_number(at + strlen(keys[i]), values[i]);
+		return *values[i] ? at : NULL;
+	}
+	return NULL;
+}
+
+static int options_read(const struct order *order, struct fr_options *options)
+{
+	const char *at = order->options;
+
+	*options = (struct fr_options){ 0 };
+	while (at) {
+		at = option_read(at, options);
+		if (!at || (*at && *at != ','))
+			return order_malformed(order, &fr_family);
+		at = *at ? at + 1 : NULL;
+	}
+	return 0;
+}
+
+static int options_check(const struct order *order,
+			 const struct fr_options *options)
+{
+	if (MAX(options->blocks, options->data) > FR_BLOCKS_MAX)
+		return order_refuse(order,
+				    "layout %s has too many blocks: the most "
+				    "is %u",
+				    order->spec, FR_BLOCKS_MAX);
+	if (options->blocks && options->data > options->blocks)
+		return order_refuse(order,
+				    "layout %s has more data (%u) than blocks "
+				    "(%u)",
+				    order->spec, options->data,
+				    options->blocks);
+	return 0;
+}
+
+int fr_options_parse(const char *spec, struct fr_options *options,
+		     char why[LAYOUT_WHY_MAX])
+{
+	struct order order = { .why = why };
+	char lower[LAYOUT_SPEC_MAX];
+	const struct family *family;
+	int rc = order_read(&order, spec, lower, &family);
+
+	if (!rc && family != &fr_family)
+		rc = order_refuse(
+			&order, "only the fr layout takes a placement, not %s",
+			lower);
+	if (!rc)
+		rc = options_read(&order, options);
+	return rc ? rc : options_check(&order, options);
+}
+
+/* With two copies, a regular graph; with more, R blocks a position. */
+static unsigned blocks_default(unsigned width, const struct fr_options *options)
+{
+	unsigned blocks = width;
+
+	if (options->copies == 2)
+		blocks = width * MIN(width - 1, DEFAULT_DEGREE) / 2;
+	return options->data > blocks ? MIN(options->data + 1, FR_BLOCKS_MAX)
+				      : blocks;
+}
+
+static int params_choose(const struct order *order, struct fr_options *options,
+			 struct fr_params *params)
+{
+	uint64_t holders[FR_BLOCKS_MAX];
+	unsigned width = order->backends;
+	uint8_t *to = params->holders;
+	int rc;
+
+	if (!options->copies)
+		options->copies = DEFAULT_COPIES;
+	rc = order_span(order, MAX(FR_WIDTH_MIN, options->copies),
+			LAYOUT_WIDTH_MAX);
+	if (rc)
+		return rc;
+	if (!options->blocks)
+		options->blocks = blocks_default(width, options);
+	width = MIN(width, options->blocks * options->copies);
+	design_make(width, options->blocks, options->copies, holders);
+	params->version = FR_VERSION;
+	params->width = (uint8_t)width;
+	params->copies = (uint8_t)options->copies;
+	for (unsigned b = 0; b < options->blocks; b++)
+		for (uint64_t left = holders[b]; left; left &= left - 1)
+			*to++ = (uint8_t)mask_first(left);
+	return 0;
+}
+
+static int params_read(const struct order *order, struct fr_options *options,
+		       struct fr_params *params)
+{
+	size_t slots = order->params_len - HEADER_LEN;
+
+	if (order->params_len > HEADER_LEN &&
+	    order->params_len <= sizeof(*params))
+		memcpy(params, order->params, order->params_len);
+	if (params->version != FR_VERSION || params->flags & ~FR_PINNED ||
+	    !params->copies || slots % params->copies)
+		return order_refuse(order,
+				    "the placement is not one of fr, in "
+				    "version %u",
+				    FR_VERSION);
+	if ((options->copies && options->copies != params->copies) ||
+	    (options->blocks && options->blocks != slots / params->copies))
+		return order_refuse(order,
+				    "layout %s does not match its placement of "
+				    "%zu blocks with %u copies",
+				    order->spec, slots / params->copies,
+				    params->copies);
+	options->copies = params->copies;
+	options->blocks = (unsigned)(slots / params->copies);
+	return order_fit(order, params->width);
+}
+
+static int holders_find(const struct order *order,
+			const struct fr_params *params, unsigned blocks,
+			uint64_t *holders)
+{
+	const uint8_t *from = params->holders;
+	uint64_t unused = mask_all(params->width);
+
+	for (unsigned b = 0; b < blocks; b++) {
+		for (unsigned c = 0; c < params->copies; c++, from++) {
+			if (*from >= params->width ||
+			    mask_has(holders[b], *from))
+				return order_refuse(
+					order,
+					"the placement must put block %u on %u "
+					"different backends out of %u",
+					b, params->copies, params->width);
+			holders[b] |= mask_of(*from);
+		}
+		unused &= ~holders[b];
+	}
+	if (unused)
+		return order_refuse(order,
+				    "the placement puts no block on backend %u",
+				    mask_first(unused));
+	return 0;
+}
+
+/* R losses destroy only blocks that have the very same holders. */
+static unsigned data_default(const uint64_t *holders, unsigned blocks,
+			     unsigned width, unsigned copies)
+{
+	unsigned most = 0;
+
+	for (unsigned a = 0; a < blocks; a++) {
+		unsigned same = 0;
+
+		for (unsigned b = a; b < blocks; b++)
+			same += holders[a] == holders[b];
+		most = MAX(most, same);
+	}
+	/* To be left with one backend is to be a mirror. */
+	return width > copies + 1 && most < blocks ? blocks - most : blocks;
+}
+
+static int fr_build(struct code *code, const struct order *order)
+{
+	uint64_t holders[FR_BLOCKS_MAX] = { 0 };
+	struct fr_params params = { 0 };
+	struct fr_options size;
+	int rc = options_read(order, &size);
+
+	if (!rc)
+		rc = options_check(order, &size);
+	if (!rc)
+		rc = order->params_len ? params_read(order, &size, &params)
+				       : params_choose(order, &size, &params);
+	if (!rc)
+		rc = options_check(order, &size);
+	if (!rc)
+		rc = holders_find(order, &params, size.blocks, holders);
+	if (rc)
+		return rc;
+	if (!size.data)
+		size.data = data_default(holders, size.blocks, params.width,
+					 size.copies);
+	code_name(code, "fr:blocks=%u,data=%u,copies=%u", size.blocks,
+		  size.data, size.copies);
+	code_shape(code, params.width, size.data, size.blocks,
+		   params.width - size.copies + 1);
+	matrix_cauchy(field_bytes(), size.blocks - size.data, size.data,
+		      code->parity);
+	for (unsigned b = 0, i = 0; b < size.blocks; b++)
+		for (unsigned c = 0; c < size.copies; c++)
+			code_hold(code, b, params.holders[i++]);
+	code_keep_params(code, (const uint8_t *)&params,
+			 HEADER_LEN + size.blocks * size.copies);
+	code->layout.pinned = params.flags & FR_PINNED;
+	return 0;
+}
+
+int fr_layout_new(const char *spec, const struct fr_placement *placement,
+		  struct layout **layout, char why[LAYOUT_WHY_MAX])
+{
+	struct fr_params params = { FR_VERSION,
+				    FR_PINNED,
+				    (uint8_t)placement->width,
+				    (uint8_t)placement->copies,
+				    { 0 } };
+	unsigned slots = placement->blocks * placement->copies;
+	struct order order = { .why = why };
+	struct fr_options options;
+	int rc = fr_options_parse(spec, &options, why);
+
+	*layout = NULL;
+	if (rc)
+		return rc;
+	if (placement->width > LAYOUT_WIDTH_MAX ||
+	    placement->blocks > FR_BLOCKS_MAX ||
+	    placement->copies > placement->width || !slots)
+		return order_refuse(&order,
+				    "a pool cannot hold %u copies of %u blocks "
+				    "on %u backends: it takes 1 to %u blocks, "
+				    "up to %u backends, and one for each copy",
+				    placement->copies, placement->blocks,
+				    placement->width, FR_BLOCKS_MAX,
+				    LAYOUT_WIDTH_MAX);
+	for (unsigned i = 0; i < slots; i++)
+		params.holders[i] =
+			(uint8_t)MIN(placement->holders[i], UINT8_MAX);
+	return layout_new(spec, placement->width, (const uint8_t *)&params,
+			  HEADER_LEN + slots, layout, why);
+}
+
+/*
+ * To bound the blocks that some losses destroy, share each block's unit of
+ * weight among the pairs of its live holders, or give it to the only one. A
+ * destroyed block has all its weight inside the lost set. There, a position has
+ * at most its own weight and its heaviest pairs, one for each other loss.
+ */
+struct weights {
+	unsigned width;
+	/* [p][n]: the most that p counts for among n other losses. */
+	double most[LAYOUT_WIDTH_MAX][LAYOUT_WIDTH_MAX];
+	unsigned blocks_with[LAYOUT_WIDTH_MAX + 1]; /* so many live holders */
+};
+
+static int heavier_first(const void *left, const void *right)
+{
+	double a = *(const double *)left;
+	double b = *(const double *)right;
+
+	return (a < b) - (a > b);
+}
+
+static void position_weigh(const struct code *code, uint64_t up,
+			   unsigned position, double *most)
+{
+	double pairs[LAYOUT_WIDTH_MAX] = { 0 };
+
+	for (unsigned slot = code->first[position];
+	     slot < code->first[position + 1]; slot++) {
+		uint64_t live = code->blocks[code->holds[slot]].holders & up;
+		unsigned others = mask_count(live) - 1;
+
+		most[0] += !others;
+		for (live &= ~mask_of(position); live; live &= live - 1)
+			pairs[mask_first(live)] +=
+				1.0 / (others * (others + 1));
+	}
+	qsort(pairs, code->layout.width, sizeof(*pairs), heavier_first);
+	for (unsigned n = 1; n < code->layout.width; n++)
+		most[n] = most[n - 1] + pairs[n - 1];
+}
+
+static unsigned destroyed_most(const struct weights *weights, unsigned losses)
+{
+	double each[LAYOUT_WIDTH_MAX];
+	double total = 1e-6; /* rounding must not make the bound too low */
+	unsigned exposed = 0;
+
+	for (unsigned p = 0; p < weights->width; p++)
+		each[p] = weights->most[p][losses - 1];
+	qsort(each, weights->width, sizeof(*each), heavier_first);
+	for (unsigned i = 0; i < losses; i++) {
+		total += each[i];
+		exposed += weights->blocks_with[i + 1];
+	}
+	return MIN((unsigned)total, exposed);
+}
+
+static int fr_margin(const struct code *code, uint64_t up)
+{
+	struct weights weights = { .width = code->layout.width };
+	unsigned spare = code->layout.blocks - code->layout.data;
+	unsigned losses = 1;
+
+	for (unsigned b = 0; b < code->layout.blocks; b++)
+		weights.blocks_with[mask_count(code->blocks[b].holders & up)]++;
+	if (weights.blocks_with[0] > spare)
+		return -1;
+	spare -= weights.blocks_with[0];
+	for (uint64_t left = up; left; left &= left - 1)
+		position_weigh(code, up, mask_first(left),
+			       weights.most[mask_first(left)]);
+	while (losses < mask_count(up) &&
+	       destroyed_most(&weights, losses) <= spare)
+		losses++;
+	return (int)losses - 1;
+}
+
+static void fr_list(struct listing *listing, unsigned width)
+{
+	if (width >= FR_WIDTH_MIN)
+		listing_add(listing, "fr");
+	if (width > FR_WIDTH_MIN)
+		listing_add(listing, "fr:copies=3");
+}
+
+const struct family fr_family = {
+	.name = "fr",
+	.usage = "fr, or fr:blocks=T,data=B,copies=R with any of the three "
+		 "(each 1 or more), such as fr:blocks=6,data=5,copies=2",
+	.takes_params = true,
+	.build = fr_build,
+	.list = fr_list,
+	.margin = fr_margin,
+	.blocks_are_mds = true,
+};
