@@ -1,0 +1,1 @@
+fs_sources += files('dispatch.c', 'mount.c', 'requests.c')

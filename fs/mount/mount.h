@@ -32,7 +32,7 @@ bool mount_option_known(const char *option);
  * mounted.
  */
 int mount_start(struct store *store, const struct mount_options *options,
-		struct mount **mount, struct error *error);
+		struct mount **started, struct error *error);
 
 /* Returns once it is unmounted from outside, or mount_stop() was called. */
 void mount_wait(struct mount *mount);

@@ -45,7 +45,7 @@ struct tree_options {
  * -EPROTONOSUPPORT: a newer format.
  */
 int tree_open(struct store *store, const struct tree_options *options,
-	      struct tree **tree, struct error *error);
+	      struct tree **opened, struct error *error);
 /* Drops every reference, which changes the store only if some are left. */
 void tree_close(struct tree *tree);
 

@@ -1,0 +1,245 @@
+/*
+ * Most requests take less time than waking a thread does, and the next one
+ * follows at once. libfuse's own loop wakes a different thread for each. Here:
+ *
+ * 1. One thread at a time is the reader. It tries the device for a moment
+ *    before it sleeps, so a busy caller finds it awake.
+ * 2. It lays that role down to answer a request, and takes it up again after.
+ *    Only for a request that is likely to wait does it wake a successor.
+ * 3. While requests flow, one idle thread is the watcher. It takes the role if
+ *    that has lain free for a whole tick, so no request holds up the others.
+ *
+ * With no requests, every thread sleeps without a timer.
+ */
+#include "fs/mount/dispatch.h"
+
+#include "fs/base/clock.h"
+#include "fs/base/memory.h"
+#include "fs/base/util.h"
+#include "fs/base/workers.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/fuse.h>
+#include <poll.h>
+#include <sched.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#define THREADS_MAX 32
+#define SPIN_NS 50000
+#define TICK_MS 2
+#define LARGE_REQUEST_BYTES (128 * KIB)
+
+struct dispatch {
+	struct fuse_session *session;
+	int stop_fd; /* readable for good once we are stopping */
+	atomic_bool stopping;
+	atomic_int failure;
+
+	pthread_mutex_t lock;
+	pthread_cond_t wanted;
+	bool reading;	   /* lock: a thread has the role */
+	bool watching;	   /* lock */
+	bool handing_over; /* lock: the role is for the first that sees it */
+	uint64_t requests; /* lock */
+	unsigned idle;	   /* lock: threads that wait, or are starting */
+	unsigned count;	   /* lock */
+	pthread_t threads[THREADS_MAX];
+};
+
+void dispatch_stop(struct dispatch *dispatch)
+{
+	int saved = errno;
+
+	dispatch->stopping = true;
+	eventfd_write(dispatch->stop_fd, 1);
+	errno = saved;
+}
+
+/* False: there will be no more requests. */
+static bool receive(struct dispatch *dispatch, struct fuse_buf *request)
+{
+	struct pollfd fds[] = {
+		{ .fd = fuse_session_fd(dispatch->session), .events = POLLIN },
+		{ .fd = dispatch->stop_fd, .events = POLLIN },
+	};
+	uint64_t sleep_ns = clock_ns() + SPIN_NS;
+
+	while (!dispatch->stopping) {
+		int rc = fuse_session_receive_buf(dispatch->session, request);
+
+		if (rc > 0)
+			return true;
+		if (rc != -EAGAIN && rc != -EINTR) {
+			dispatch->failure = rc; /* 0: unmounted */
+			dispatch_stop(dispatch);
+		} else if (clock_ns() >= sleep_ns) {
+			poll(fds, COUNT_OF(fds), -1);
+		} else {
+			sched_yield();
+		}
+	}
+	return false;
+}
+
+static bool likely_to_wait(const struct fuse_buf *request)
+{
+	const struct fuse_in_header *header = request->mem;
+
+	switch (header->opcode) {
+	case FUSE_READ:
+	case FUSE_FSYNC:
+	case FUSE_FSYNCDIR:
+	case FUSE_COPY_FILE_RANGE:
+		return true;
+	default:
+		return request->size >= LARGE_REQUEST_BYTES;
+	}
+}
+
+/* True: the role has lain free for a tick. False: look again. */
+static bool watch(struct dispatch *dispatch, uint64_t *seen)
+{
+	*seen = dispatch->requests;
+	dispatch->watching = true;
+
+	bool woken = clock_wait(&dispatch->wanted, &dispatch->lock,
+				clock_ms() + TICK_MS);
+
+	dispatch->watching = false;
+	return !woken && !dispatch->reading && dispatch->requests == *seen;
+}
+
+/* Waits, counted as idle, until the role is this thread's to take. */
+static void stand_by(struct dispatch *dispatch)
+{
+	uint64_t seen = UINT64_MAX;
+
+	while (!dispatch->stopping && !dispatch->handing_over) {
+		bool quiet = dispatch->reading && dispatch->requests == seen;
+
+		if (dispatch->watching || quiet)
+			pthread_cond_wait(&dispatch->wanted, &dispatch->lock);
+		else if (watch(dispatch, &seen))
+			break;
+	}
+	dispatch->idle--;
+}
+
+static void *serve(void *context);
+
+static void thread_wake(struct dispatch *dispatch)
+{
+	if (dispatch->idle) {
+		pthread_cond_signal(&dispatch->wanted);
+	} else if (dispatch->count < THREADS_MAX && !dispatch->stopping) {
+		dispatch->idle++;
+		dispatch->threads[dispatch->count++] =
+			thread_start(serve, dispatch);
+	}
+}
+
+static void role_lay_down(struct dispatch *dispatch, bool hand_over)
+{
+	pthread_mutex_lock(&dispatch->lock);
+	dispatch->reading = false;
+	dispatch->handing_over = hand_over;
+	dispatch->requests++;
+	if (hand_over || !dispatch->watching)
+		thread_wake(dispatch);
+	pthread_mutex_unlock(&dispatch->lock);
+}
+
+/* `idle`: a new thread, which is counted so already. */
+static void role_take(struct dispatch *dispatch, bool idle)
+{
+	pthread_mutex_lock(&dispatch->lock);
+	if (idle || dispatch->reading) {
+		dispatch->idle += !idle;
+		stand_by(dispatch);
+	}
+	dispatch->reading = true;
+	dispatch->handing_over = false;
+	pthread_mutex_unlock(&dispatch->lock);
+}
+
+static void *serve(void *context)
+{
+	struct dispatch *dispatch = context;
+	struct fuse_buf request = { 0 };
+
+	role_take(dispatch, true);
+	while (receive(dispatch, &request)) {
+		role_lay_down(dispatch, likely_to_wait(&request));
+		fuse_session_process_buf(dispatch->session, &request);
+		role_take(dispatch, false);
+	}
+	free(request.mem);
+	return NULL;
+}
+
+static int handshake(struct dispatch *dispatch)
+{
+	struct fuse_buf request = { 0 };
+	int fd = fuse_session_fd(dispatch->session);
+
+	if (dispatch->stop_fd < 0 || fcntl(fd, F_SETFL, O_NONBLOCK))
+		return -errno;
+	if (receive(dispatch, &request))
+		fuse_session_process_buf(dispatch->session, &request);
+	free(request.mem);
+	if (dispatch->failure)
+		return dispatch->failure;
+	return fuse_session_exited(dispatch->session) ? -EPROTO : 0;
+}
+
+int dispatch_start(struct fuse_session *session, struct dispatch **started)
+{
+	struct dispatch *dispatch = memory_new(1, sizeof(*dispatch));
+
+	dispatch->session = session;
+	pthread_mutex_init(&dispatch->lock, NULL);
+	pthread_cond_init(&dispatch->wanted, NULL);
+	dispatch->stop_fd = eventfd(0, EFD_CLOEXEC);
+
+	int rc = handshake(dispatch);
+
+	if (rc) {
+		dispatch_free(dispatch);
+		return rc;
+	}
+	role_lay_down(dispatch, true);
+	*started = dispatch;
+	return 0;
+}
+
+void dispatch_wait(struct dispatch *dispatch)
+{
+	struct pollfd stop = { .fd = dispatch->stop_fd, .events = POLLIN };
+
+	while (!dispatch->stopping)
+		poll(&stop, 1, -1);
+}
+
+int dispatch_free(struct dispatch *dispatch)
+{
+	dispatch_stop(dispatch);
+	pthread_mutex_lock(&dispatch->lock);
+	pthread_cond_broadcast(&dispatch->wanted);
+
+	unsigned count = dispatch->count;
+
+	pthread_mutex_unlock(&dispatch->lock);
+	for (unsigned i = 0; i < count; i++)
+		pthread_join(dispatch->threads[i], NULL);
+
+	int rc = dispatch->failure;
+
+	if (dispatch->stop_fd >= 0)
+		close(dispatch->stop_fd);
+	pthread_cond_destroy(&dispatch->wanted);
+	pthread_mutex_destroy(&dispatch->lock);
+	free(dispatch);
+	return rc;
+}

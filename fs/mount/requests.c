@@ -1,0 +1,520 @@
+/*
+ * Every change passes through this kernel, so it may keep names, attributes,
+ * listings and pages for as long as it likes. It needs no word from us to open,
+ * close or lock a file either: those requests, and create, are left without a
+ * handler or get ENOSYS, after which it stops sending them.
+ */
+#include "fs/mount/requests.h"
+
+#include "fs/base/util.h"
+#include "fs/tree/acl.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#define CACHE_SECONDS (365.0 * 24 * 3600)
+#define STATFS_BLOCK_BYTES 4096
+#define INODE_COST_BYTES 256 /* to turn free space into free inodes */
+#define BACKGROUND_REQUESTS 24
+/* A copy cannot be interrupted, so the caller gets it in parts. */
+#define COPY_BYTES_MAX (128 * MIB)
+
+static struct served *served_of(fuse_req_t req)
+{
+	return fuse_req_userdata(req);
+}
+
+static struct tree *tree_of(fuse_req_t req)
+{
+	return served_of(req)->tree;
+}
+
+static void reply_status(fuse_req_t req, int rc)
+{
+	fuse_reply_err(req, -rc);
+}
+
+static void on_init(void *context, struct fuse_conn_info *conn)
+{
+	struct served *served = context;
+
+	served->capable = conn->capable;
+	/*
+	 * Not the writeback cache, which would reorder writes and hide ENOSPC.
+	 * Not HANDLE_KILLPRIV or ATOMIC_O_TRUNC: the kernel sends a setattr.
+	 */
+	conn->want = conn->capable &
+		     (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO |
+		      FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS |
+		      FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_POSIX_ACL |
+		      FUSE_CAP_DONT_MASK | FUSE_CAP_CACHE_SYMLINKS);
+	/* This bounds reads too. */
+	conn->max_write = MIN(conn->max_write, TREE_IO_BYTES_MAX);
+	conn->max_background = BACKGROUND_REQUESTS;
+}
+
+static struct fuse_entry_param param_of(const struct tree_entry *entry)
+{
+	return (struct fuse_entry_param){
+		.ino = entry->stat.st_ino,
+		.generation = entry->generation,
+		.attr = entry->stat,
+		.attr_timeout = CACHE_SECONDS,
+		.entry_timeout = CACHE_SECONDS,
+	};
+}
+
+static void reply_entry(fuse_req_t req, int rc, const struct tree_entry *entry)
+{
+	struct tree *tree = tree_of(req);
+
+	if (rc) {
+		reply_status(req, rc);
+		return;
+	}
+
+	struct fuse_entry_param param = param_of(entry);
+
+	if (fuse_reply_entry(req, &param))
+		tree_forget(tree, param.ino, 1);
+}
+
+static int names_sync(fuse_req_t req, int rc)
+{
+	struct served *served = served_of(req);
+
+	return rc || !served->sync_names ? rc : store_flush(served->store);
+}
+
+static void reply_new_name(fuse_req_t req, int rc,
+			   const struct tree_entry *entry)
+{
+	int synced = names_sync(req, rc);
+
+	if (!rc && synced)
+		tree_forget(tree_of(req), entry->stat.st_ino, 1);
+	reply_entry(req, synced, entry);
+}
+
+static void on_lookup(fuse_req_t req, fuse_ino_t dir, const char *name)
+{
+	struct tree_entry entry;
+	int rc = tree_lookup(tree_of(req), dir, name, &entry);
+
+	if (rc == -ENOENT) {
+		/* Inode 0 has the kernel remember that there is none. */
+		entry = (struct tree_entry){ 0 };
+		rc = 0;
+	}
+	reply_entry(req, rc, &entry);
+}
+
+static void on_forget(fuse_req_t req, fuse_ino_t ino, uint64_t references)
+{
+	tree_forget(tree_of(req), ino, references);
+	fuse_reply_none(req);
+}
+
+static void on_forget_multi(fuse_req_t req, size_t count,
+			    struct fuse_forget_data *list)
+{
+	for (size_t i = 0; i < count; i++)
+		tree_forget(tree_of(req), list[i].ino, list[i].nlookup);
+	fuse_reply_none(req);
+}
+
+static void reply_stat(fuse_req_t req, int rc, const struct stat *stat)
+{
+	if (rc)
+		reply_status(req, rc);
+	else
+		fuse_reply_attr(req, stat, CACHE_SECONDS);
+}
+
+static void on_getattr(fuse_req_t req, fuse_ino_t ino,
+		       struct fuse_file_info *file)
+{
+	struct stat stat;
+
+	(void)file;
+	reply_stat(req, tree_getattr(tree_of(req), ino, &stat), &stat);
+}
+
+static void on_setattr(fuse_req_t req, fuse_ino_t ino, struct stat *stat,
+		       int set, struct fuse_file_info *file)
+{
+	unsigned fields = (set & FUSE_SET_ATTR_MODE ? TREE_MODE : 0) |
+			  (set & FUSE_SET_ATTR_UID ? TREE_UID : 0) |
+			  (set & FUSE_SET_ATTR_GID ? TREE_GID : 0) |
+			  (set & FUSE_SET_ATTR_SIZE ? TREE_SIZE : 0) |
+			  (set & FUSE_SET_ATTR_ATIME ? TREE_ATIME : 0) |
+			  (set & FUSE_SET_ATTR_MTIME ? TREE_MTIME : 0);
+
+	(void)file;
+	if (set & FUSE_SET_ATTR_ATIME_NOW)
+		stat->st_atim.tv_nsec = UTIME_NOW;
+	if (set & FUSE_SET_ATTR_MTIME_NOW)
+		stat->st_mtim.tv_nsec = UTIME_NOW;
+	reply_stat(req, tree_setattr(tree_of(req), ino, fields, stat), stat);
+}
+
+static void on_readlink(fuse_req_t req, fuse_ino_t ino)
+{
+	char target[TREE_TARGET_MAX + 1];
+	int rc = tree_readlink(tree_of(req), ino, target);
+
+	if (rc)
+		reply_status(req, rc);
+	else
+		fuse_reply_readlink(req, target);
+}
+
+static void make(fuse_req_t req, fuse_ino_t dir, const char *name,
+		 struct tree_new what)
+{
+	const struct fuse_ctx *caller = fuse_req_ctx(req);
+	struct tree_entry entry;
+
+	what.uid = caller->uid;
+	what.gid = caller->gid;
+	what.umask = caller->umask;
+	reply_new_name(req, tree_make(tree_of(req), dir, name, &what, &entry),
+		       &entry);
+}
+
+static void on_mknod(fuse_req_t req, fuse_ino_t dir, const char *name,
+		     mode_t mode, dev_t rdev)
+{
+	make(req, dir, name, (struct tree_new){ .mode = mode, .rdev = rdev });
+}
+
+static void on_mkdir(fuse_req_t req, fuse_ino_t dir, const char *name,
+		     mode_t mode)
+{
+	make(req, dir, name, (struct tree_new){ .mode = S_IFDIR | mode });
+}
+
+static void on_symlink(fuse_req_t req, const char *target, fuse_ino_t dir,
+		       const char *name)
+{
+	make(req, dir, name,
+	     (struct tree_new){ .mode = S_IFLNK, .target = target });
+}
+
+static void on_link(fuse_req_t req, fuse_ino_t ino, fuse_ino_t dir,
+		    const char *name)
+{
+	struct tree_entry entry;
+
+	reply_new_name(req, tree_link(tree_of(req), ino, dir, name, &entry),
+		       &entry);
+}
+
+static void on_unlink(fuse_req_t req, fuse_ino_t dir, const char *name)
+{
+	reply_status(req,
+		     names_sync(req, tree_unlink(tree_of(req), dir, name)));
+}
+
+static void on_rmdir(fuse_req_t req, fuse_ino_t dir, const char *name)
+{
+	reply_status(req, names_sync(req, tree_rmdir(tree_of(req), dir, name)));
+}
+
+static void on_rename(fuse_req_t req, fuse_ino_t dir, const char *name,
+		      fuse_ino_t new_dir, const char *new_name, unsigned flags)
+{
+	int rc = tree_rename(tree_of(req), dir, name, new_dir, new_name, flags);
+
+	reply_status(req, names_sync(req, rc));
+}
+
+static void reply_open(fuse_req_t req, struct fuse_file_info *file,
+		       unsigned can_skip)
+{
+	file->keep_cache = true;
+	if (served_of(req)->capable & can_skip)
+		reply_status(req, -ENOSYS);
+	else
+		fuse_reply_open(req, file);
+}
+
+static void on_open(fuse_req_t req, fuse_ino_t ino, struct fuse_file_info *file)
+{
+	(void)ino;
+	reply_open(req, file, FUSE_CAP_NO_OPEN_SUPPORT);
+}
+
+static void on_opendir(fuse_req_t req, fuse_ino_t ino,
+		       struct fuse_file_info *file)
+{
+	(void)ino;
+	reply_open(req, file, FUSE_CAP_NO_OPENDIR_SUPPORT);
+}
+
+static void on_read(fuse_req_t req, fuse_ino_t ino, size_t len, off_t at,
+		    struct fuse_file_info *file)
+{
+	struct tree_data data;
+	int rc = tree_read(tree_of(req), ino, at, len, &data);
+
+	(void)file;
+	if (rc) {
+		reply_status(req, rc);
+		return;
+	}
+	fuse_reply_buf(req, (const char *)data.bytes, data.len);
+	buffer_drop(data.buffer);
+}
+
+static void reply_written(fuse_req_t req, int rc, size_t len)
+{
+	if (rc)
+		reply_status(req, rc);
+	else
+		fuse_reply_write(req, len);
+}
+
+static void on_write(fuse_req_t req, fuse_ino_t ino, const char *bytes,
+		     size_t len, off_t at, struct fuse_file_info *file)
+{
+	(void)file;
+	reply_written(req, tree_write(tree_of(req), ino, at, bytes, len), len);
+}
+
+static void on_fsync(fuse_req_t req, fuse_ino_t ino, int only_data,
+		     struct fuse_file_info *file)
+{
+	(void)ino, (void)only_data, (void)file;
+	reply_status(req, store_flush(served_of(req)->store));
+}
+
+struct listing {
+	fuse_req_t req;
+	bool full;
+	char *bytes;
+	size_t len, size;
+};
+
+static bool listing_add(void *context, const char *name,
+			const struct tree_entry *entry, uint64_t next)
+{
+	struct listing *listing = context;
+	struct fuse_entry_param param = param_of(entry);
+	char *end = listing->bytes + listing->len;
+	size_t room = listing->size - listing->len;
+	size_t len = listing->full
+			     ? fuse_add_direntry_plus(listing->req, end, room,
+						      name, &param, (off_t)next)
+			     : fuse_add_direntry(listing->req, end, room, name,
+						 &entry->stat, (off_t)next);
+
+	if (len > room)
+		return false;
+	listing->len += len;
+	return true;
+}
+
+static void list(fuse_req_t req, fuse_ino_t dir, size_t size, off_t offset,
+		 bool full)
+{
+	struct listing listing = {
+		.req = req,
+		.full = full,
+		.bytes = memory_resize(NULL, size, 1),
+		.size = size,
+	};
+	int rc = tree_list(tree_of(req), dir, offset, full, listing_add,
+			   &listing);
+
+	/* Names that hold references must go out. The error comes again. */
+	if (rc && !listing.len)
+		reply_status(req, rc);
+	else
+		fuse_reply_buf(req, listing.bytes, listing.len);
+	free(listing.bytes);
+}
+
+static void on_readdir(fuse_req_t req, fuse_ino_t dir, size_t size,
+		       off_t offset, struct fuse_file_info *file)
+{
+	(void)file;
+	list(req, dir, size, offset, false);
+}
+
+static void on_readdirplus(fuse_req_t req, fuse_ino_t dir, size_t size,
+			   off_t offset, struct fuse_file_info *file)
+{
+	(void)file;
+	list(req, dir, size, offset, true);
+}
+
+static void on_statfs(fuse_req_t req, fuse_ino_t ino)
+{
+	struct store_space space;
+	uint64_t inodes;
+	int rc = tree_space(tree_of(req), &space, &inodes);
+
+	(void)ino;
+	if (rc) {
+		reply_status(req, rc);
+		return;
+	}
+
+	/* df shows blocks less free ones as used, and available ones as free.
+	 */
+	uint64_t blocks = space.total_bytes / STATFS_BLOCK_BYTES;
+	uint64_t used = howmany(space.used_bytes, STATFS_BLOCK_BYTES);
+	uint64_t unused = minus(blocks, used);
+	uint64_t free_inodes = space.free_bytes / INODE_COST_BYTES;
+	struct statvfs stat = {
+		.f_bsize = STATFS_BLOCK_BYTES,
+		.f_frsize = STATFS_BLOCK_BYTES,
+		.f_blocks = blocks,
+		.f_bfree = unused,
+		.f_bavail = MIN(unused, space.free_bytes / STATFS_BLOCK_BYTES),
+		.f_files = inodes + free_inodes,
+		.f_ffree = free_inodes,
+		.f_namemax = TREE_NAME_MAX,
+	};
+
+	fuse_reply_statfs(req, &stat);
+}
+
+static bool caller_in_group(fuse_req_t req, gid_t gid)
+{
+	if (fuse_req_ctx(req)->gid == gid)
+		return true;
+
+	int size = fuse_req_getgroups(req, 0, NULL);
+
+	if (size <= 0)
+		return false;
+
+	gid_t *groups = memory_new(size, sizeof(*groups));
+	int count = fuse_req_getgroups(req, size, groups);
+	bool found = false;
+
+	for (int i = 0; i < MIN(count, size); i++)
+		found |= groups[i] == gid;
+	free(groups);
+	return found;
+}
+
+/* As with chmod, only root and the file's group may keep it setgid. */
+static bool acl_drops_setgid(fuse_req_t req, fuse_ino_t ino)
+{
+	struct stat stat;
+
+	return fuse_req_ctx(req)->uid &&
+	       !tree_getattr(tree_of(req), ino, &stat) &&
+	       stat.st_mode & S_ISGID && !caller_in_group(req, stat.st_gid);
+}
+
+static void on_setxattr(fuse_req_t req, fuse_ino_t ino, const char *name,
+			const char *value, size_t len, int flags)
+{
+	flags &= XATTR_CREATE | XATTR_REPLACE;
+	if (!strcmp(name, ACL_ACCESS_NAME) && acl_drops_setgid(req, ino))
+		flags |= TREE_XATTR_DROP_SETGID;
+	reply_status(req,
+		     tree_setxattr(tree_of(req), ino, name, value, len, flags));
+}
+
+/* The value of `name`, or with NULL the list of names. */
+static void on_getxattr(fuse_req_t req, fuse_ino_t ino, const char *name,
+			size_t size)
+{
+	char *bytes = memory_resize(NULL, size, 1);
+	bool root = !fuse_req_ctx(req)->uid;
+	size_t len = size;
+	int rc = name ? tree_getxattr(tree_of(req), ino, name, bytes, &len)
+		      : tree_listxattr(tree_of(req), ino, root, bytes, &len);
+
+	if (rc)
+		reply_status(req, rc);
+	else if (size)
+		fuse_reply_buf(req, bytes, len);
+	else
+		fuse_reply_xattr(req, len);
+	free(bytes);
+}
+
+static void on_listxattr(fuse_req_t req, fuse_ino_t ino, size_t size)
+{
+	on_getxattr(req, ino, NULL, size);
+}
+
+static void on_removexattr(fuse_req_t req, fuse_ino_t ino, const char *name)
+{
+	reply_status(req, tree_removexattr(tree_of(req), ino, name));
+}
+
+static void on_fallocate(fuse_req_t req, fuse_ino_t ino, int mode, off_t at,
+			 off_t len, struct fuse_file_info *file)
+{
+	(void)file;
+	reply_status(req, tree_allocate(tree_of(req), ino, mode, at, len));
+}
+
+static void on_copy_file_range(fuse_req_t req, fuse_ino_t from, off_t from_at,
+			       struct fuse_file_info *from_file, fuse_ino_t to,
+			       off_t to_at, struct fuse_file_info *to_file,
+			       size_t len, int flags)
+{
+	uint64_t copied = MIN(len, COPY_BYTES_MAX);
+	int rc = flags ? -EINVAL
+		       : tree_copy(tree_of(req), from, from_at, to, to_at,
+				   &copied);
+
+	(void)from_file, (void)to_file;
+	reply_written(req, rc, copied);
+}
+
+static void on_lseek(fuse_req_t req, fuse_ino_t ino, off_t from, int whence,
+		     struct fuse_file_info *file)
+{
+	uint64_t at = from;
+	int rc = tree_seek(tree_of(req), ino, whence == SEEK_HOLE, &at);
+
+	(void)file;
+	if (rc)
+		reply_status(req, rc);
+	else
+		fuse_reply_lseek(req, (off_t)at);
+}
+
+const struct fuse_lowlevel_ops request_ops = {
+	.init = on_init,
+	.lookup = on_lookup,
+	.forget = on_forget,
+	.forget_multi = on_forget_multi,
+	.getattr = on_getattr,
+	.setattr = on_setattr,
+	.readlink = on_readlink,
+	.mknod = on_mknod,
+	.mkdir = on_mkdir,
+	.symlink = on_symlink,
+	.link = on_link,
+	.unlink = on_unlink,
+	.rmdir = on_rmdir,
+	.rename = on_rename,
+	.open = on_open,
+	.read = on_read,
+	.write = on_write,
+	.fsync = on_fsync,
+	.opendir = on_opendir,
+	.readdir = on_readdir,
+	.readdirplus = on_readdirplus,
+	.fsyncdir = on_fsync,
+	.statfs = on_statfs,
+	.setxattr = on_setxattr,
+	.getxattr = on_getxattr,
+	.listxattr = on_listxattr,
+	.removexattr = on_removexattr,
+	.fallocate = on_fallocate,
+	.copy_file_range = on_copy_file_range,
+	.lseek = on_lseek,
+};

@@ -1,0 +1,274 @@
+/* Inode records, and the attributes in them. */
+#include "fs/tree/inode.h"
+
+#include "fs/base/bytes.h"
+#include "fs/base/log.h"
+#include "fs/base/util.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sys/sysmacros.h>
+
+#define INODE_BYTES_MAX 80
+#define INODE_FLAGS_KNOWN (INODE_XATTRS | INODE_TRIMMING)
+#define NS_PER_SECOND 1000000000
+#define STAT_BLOCK_BYTES 4096
+
+void key_of(struct key *key, enum key_kind kind, uint64_t ino)
+{
+	key_start(key, kind);
+	key_add_number(key, ino);
+}
+
+int record_malformed(const char *what, uint64_t ino)
+{
+	log_error("inode %" PRIu64 ": its %s record is malformed or missing",
+		  ino, what);
+	return -EIO;
+}
+
+static struct timespec read_time(struct reader *reader)
+{
+	struct timespec time = { .tv_sec = (int64_t)read_u64(reader) };
+
+	time.tv_nsec = read_u32(reader);
+	reader->bad |= time.tv_nsec >= NS_PER_SECOND;
+	return time;
+}
+
+static void read_by_type(struct reader *reader, struct inode *inode)
+{
+	switch (inode->mode & S_IFMT) {
+	case S_IFREG:
+		inode->size = read_u64(reader);
+		inode->mapped = read_u64(reader);
+		reader->bad |= inode->size > TREE_FILE_BYTES_MAX;
+		break;
+	case S_IFDIR:
+		inode->parent = read_u64(reader);
+		inode->cookie = read_u64(reader);
+		inode->next_cookie = read_u64(reader);
+		reader->bad |= inode->next_cookie < COOKIE_FIRST;
+		break;
+	case S_IFLNK:
+		inode->size = read_u16(reader);
+		reader->bad |= inode->size > TREE_TARGET_MAX;
+		break;
+	case S_IFBLK:
+	case S_IFCHR: {
+		uint32_t device_major = read_u32(reader);
+
+		inode->rdev = makedev(device_major, read_u32(reader));
+		break;
+	}
+	case S_IFIFO:
+	case S_IFSOCK:
+		break;
+	default:
+		reader->bad = true;
+	}
+}
+
+int inode_read(struct store *store, uint64_t ino, struct inode *inode)
+{
+	struct key key;
+	struct value value;
+
+	key_of(&key, KEY_INODE, ino);
+
+	int rc = record_get(store, &key, &value);
+
+	if (rc)
+		return rc == -ENOENT ? -ESTALE : rc;
+
+	struct reader reader = reader_of(value.bytes, value.len);
+
+	*inode = (struct inode){ .ino = ino };
+	inode->flags = read_u16(&reader);
+	inode->mode = read_u16(&reader);
+	inode->generation = read_u32(&reader);
+	inode->uid = read_u32(&reader);
+	inode->gid = read_u32(&reader);
+	inode->links = read_u32(&reader);
+	inode->atime = read_time(&reader);
+	inode->mtime = read_time(&reader);
+	inode->ctime = read_time(&reader);
+	read_by_type(&reader, inode);
+	if (reader.bad || reader.left || inode->flags & ~INODE_FLAGS_KNOWN)
+		return record_malformed("inode", ino);
+	return 0;
+}
+
+int inode_get(struct tree *tree, uint64_t ino, struct inode *inode)
+{
+	int rc = inode_read(tree->store, ino, inode);
+
+	if (rc == -ESTALE && ino == tree->new_root.ino && ino) {
+		*inode = tree->new_root;
+		return 0;
+	}
+	return rc;
+}
+
+int inode_follow(struct tree *tree, uint64_t ino, struct inode *inode)
+{
+	int rc = inode_get(tree, ino, inode);
+
+	return rc == -ESTALE ? record_malformed("inode", ino) : rc;
+}
+
+static uint8_t *put(uint8_t *at, uint64_t value, unsigned width)
+{
+	le_put(at, value, width);
+	return at + width;
+}
+
+static uint8_t *put_time(uint8_t *at, struct timespec time)
+{
+	return put(put(at, time.tv_sec, 8), time.tv_nsec, 4);
+}
+
+void inode_put(struct tree *tree, const struct inode *inode)
+{
+	uint8_t bytes[INODE_BYTES_MAX], *at = bytes;
+	struct key key;
+
+	at = put(at, inode->flags, 2);
+	at = put(at, inode->mode, 2);
+	at = put(at, inode->generation, 4);
+	at = put(at, inode->uid, 4);
+	at = put(at, inode->gid, 4);
+	at = put(at, inode->links, 4);
+	at = put_time(at, inode->atime);
+	at = put_time(at, inode->mtime);
+	at = put_time(at, inode->ctime);
+	if (S_ISREG(inode->mode)) {
+		at = put(at, inode->size, 8);
+		at = put(at, inode->mapped, 8);
+	} else if (S_ISDIR(inode->mode)) {
+		at = put(at, inode->parent, 8);
+		at = put(at, inode->cookie, 8);
+		at = put(at, inode->next_cookie, 8);
+	} else if (S_ISLNK(inode->mode)) {
+		at = put(at, inode->size, 2);
+	} else if (S_ISBLK(inode->mode) || S_ISCHR(inode->mode)) {
+		at = put(at, major(inode->rdev), 4);
+		at = put(at, minor(inode->rdev), 4);
+	}
+	key_of(&key, KEY_INODE, inode->ino);
+	record_put(tree->store, &key, bytes, (size_t)(at - bytes));
+}
+
+void inode_touch(struct inode *inode, struct timespec now)
+{
+	inode->mtime = now;
+	inode->ctime = now;
+}
+
+void inode_stat(const struct inode *inode, struct stat *stat)
+{
+	*stat = (struct stat){
+		.st_ino = inode->ino,
+		.st_mode = inode->mode,
+		.st_nlink = inode->links,
+		.st_uid = inode->uid,
+		.st_gid = inode->gid,
+		.st_rdev = inode->rdev,
+		.st_size = S_ISDIR(inode->mode) ? STAT_BLOCK_BYTES
+						: (off_t)inode->size,
+		.st_blksize = STAT_BLOCK_BYTES,
+		.st_blocks = (blkcnt_t)howmany(inode->mapped, S_BLKSIZE),
+		.st_atim = inode->atime,
+		.st_mtim = inode->mtime,
+		.st_ctim = inode->ctime,
+	};
+}
+
+void inode_entry(const struct inode *inode, struct tree_entry *entry)
+{
+	inode_stat(inode, &entry->stat);
+	entry->generation = inode->generation;
+}
+
+int tree_getattr(struct tree *tree, uint64_t ino, struct stat *stat)
+{
+	struct inode inode;
+	int rc = store_begin(tree->store, STORE_READ, 0);
+
+	if (rc)
+		return rc;
+	rc = inode_get(tree, ino, &inode);
+	if (!rc)
+		inode_stat(&inode, stat);
+	return store_end(tree->store, rc);
+}
+
+static int time_set(struct timespec *time, struct timespec to,
+		    struct timespec now)
+{
+	*time = to.tv_nsec == UTIME_NOW ? now : to;
+	return time->tv_nsec < 0 || time->tv_nsec >= NS_PER_SECOND ? -EINVAL
+								   : 0;
+}
+
+static int size_check(const struct inode *inode, off_t size)
+{
+	if (size < 0)
+		return -EINVAL;
+	if ((uint64_t)size > TREE_FILE_BYTES_MAX)
+		return -EFBIG;
+	return inode_check_file(inode);
+}
+
+static int setattr(struct tree *tree, struct inode *inode, unsigned fields,
+		   struct stat *stat)
+{
+	struct timespec now = tree_now(tree);
+	int rc = 0;
+
+	inode->ctime = now;
+	if (fields & TREE_SIZE) {
+		rc = size_check(inode, stat->st_size);
+		inode->mtime = now;
+	}
+	if (!rc && fields & TREE_ATIME)
+		rc = time_set(&inode->atime, stat->st_atim, now);
+	if (!rc && fields & TREE_MTIME)
+		rc = time_set(&inode->mtime, stat->st_mtim, now);
+	if (!rc && fields & TREE_MODE) {
+		inode->mode =
+			(inode->mode & S_IFMT) | (stat->st_mode & MODE_BITS);
+		rc = xattrs_chmod(tree, inode);
+	}
+	if (rc)
+		return rc;
+	if (fields & TREE_UID)
+		inode->uid = stat->st_uid;
+	if (fields & TREE_GID)
+		inode->gid = stat->st_gid;
+	if (fields & TREE_SIZE)
+		inode_resize(tree, inode, stat->st_size);
+	inode_put(tree, inode);
+	inode_stat(inode, stat);
+	return 0;
+}
+
+int tree_setattr(struct tree *tree, uint64_t ino, unsigned fields,
+		 struct stat *stat)
+{
+	struct inode inode = { 0 };
+	int rc = store_begin(tree->store, STORE_CHANGE, 0);
+
+	if (rc)
+		return rc;
+	rc = inode_get(tree, ino, &inode);
+	if (!rc)
+		rc = setattr(tree, &inode, fields, stat);
+	rc = store_end(tree->store, rc);
+	if (rc || !(inode.flags & INODE_TRIMMING))
+		return rc;
+	/* The size has changed for good, whether or not this gets through. */
+	if (!orphan_trim(tree, ino))
+		tree_getattr(tree, ino, stat);
+	return 0;
+}

@@ -1,0 +1,258 @@
+/* Makes and removes names. */
+#include "fs/tree/inode.h"
+
+#include <errno.h>
+#include <string.h>
+
+void inode_new(struct tree *tree, const struct inode *dir,
+	       const struct tree_new *what, struct timespec now,
+	       struct inode *inode)
+{
+	*inode = (struct inode){
+		.ino = tree->next_ino,
+		.mode = what->mode & (S_IFMT | MODE_BITS),
+		.generation = store_generation(tree->store),
+		.uid = what->uid,
+		.gid = dir->mode & S_ISGID ? dir->gid : what->gid,
+		.links = 1,
+		.atime = now,
+		.mtime = now,
+		.ctime = now,
+	};
+	if (S_ISDIR(what->mode)) {
+		inode->mode |= dir->mode & S_ISGID;
+		inode->links = 2;
+		inode->next_cookie = COOKIE_FIRST;
+	} else if (S_ISLNK(what->mode)) {
+		inode->mode = S_IFLNK | ACCESSPERMS;
+		inode->size = strlen(what->target);
+	} else if (S_ISBLK(what->mode) || S_ISCHR(what->mode)) {
+		inode->rdev = what->rdev;
+	}
+}
+
+void inode_add(struct tree *tree, struct inode *dir, const char *text,
+	       struct inode *inode)
+{
+	name_put(tree, dir, text, dir->next_cookie++, inode);
+	inode_put(tree, inode);
+	dir->links += S_ISDIR(inode->mode);
+	tree->next_ino++;
+	tree->inodes++;
+	tree_save_totals(tree);
+}
+
+static int new_check(const struct tree_new *what)
+{
+	switch (what->mode & S_IFMT) {
+	case S_IFLNK:
+		if (!what->target || !*what->target)
+			return -ENOENT;
+		return strlen(what->target) > TREE_TARGET_MAX ? -ENAMETOOLONG
+							      : 0;
+	case S_IFREG:
+	case S_IFDIR:
+	case S_IFBLK:
+	case S_IFCHR:
+	case S_IFIFO:
+	case S_IFSOCK:
+		return 0;
+	default:
+		return -EINVAL;
+	}
+}
+
+/* Gets a directory in which `text` is free. */
+static int vacancy_get(struct tree *tree, uint64_t ino, const char *text,
+		       struct inode *dir)
+{
+	struct name name;
+	struct inode inode;
+	int rc = directory_get(tree, ino, dir);
+
+	if (rc)
+		return rc;
+	rc = name_find(tree, dir, text, &name, &inode);
+	if (rc == -ENOENT)
+		return 0;
+	return rc ? rc : -EEXIST;
+}
+
+static int make(struct tree *tree, struct inode *dir, const char *text,
+		const struct tree_new *what, struct tree_entry *entry)
+{
+	struct timespec now = tree_now(tree);
+	struct inode inode;
+
+	if (S_ISDIR(what->mode) && dir->links >= TREE_LINKS_MAX)
+		return -EMLINK;
+	inode_new(tree, dir, what, now, &inode);
+	if (S_ISLNK(inode.mode)) {
+		struct key key;
+
+		key_of(&key, KEY_SYMLINK, inode.ino);
+		record_put(tree->store, &key, what->target, inode.size);
+	} else {
+		int rc = xattrs_inherit(tree, dir, &inode, what->umask);
+
+		if (rc)
+			return rc;
+	}
+	inode_add(tree, dir, text, &inode);
+	inode_touch(dir, now);
+	inode_put(tree, dir);
+	inode_entry(&inode, entry);
+	inode_hold(tree, inode.ino);
+	return 0;
+}
+
+int tree_make(struct tree *tree, uint64_t dir, const char *name,
+	      const struct tree_new *what, struct tree_entry *entry)
+{
+	struct inode parent;
+	int rc = new_check(what);
+
+	if (!rc)
+		rc = tree_begin(tree, STORE_GROW, 0);
+	if (rc)
+		return rc;
+	rc = vacancy_get(tree, dir, name, &parent);
+	if (!rc)
+		rc = make(tree, &parent, name, what, entry);
+	return store_end(tree->store, rc);
+}
+
+static int link_add(struct tree *tree, struct inode *inode, struct inode *dir,
+		    const char *text, struct tree_entry *entry)
+{
+	if (S_ISDIR(inode->mode))
+		return -EPERM;
+	if (!inode->links)
+		return -ENOENT;
+	if (inode->links >= TREE_LINKS_MAX)
+		return -EMLINK;
+	name_put(tree, dir, text, dir->next_cookie++, inode);
+	inode->links++;
+	inode->ctime = tree_now(tree);
+	inode_put(tree, inode);
+	inode_touch(dir, inode->ctime);
+	inode_put(tree, dir);
+	inode_entry(inode, entry);
+	inode_hold(tree, inode->ino);
+	return 0;
+}
+
+int tree_link(struct tree *tree, uint64_t ino, uint64_t dir, const char *name,
+	      struct tree_entry *entry)
+{
+	struct inode inode, parent;
+	int rc = tree_begin(tree, STORE_GROW, 0);
+
+	if (rc)
+		return rc;
+	rc = inode_get(tree, ino, &inode);
+	if (!rc)
+		rc = vacancy_get(tree, dir, name, &parent);
+	if (!rc)
+		rc = link_add(tree, &inode, &parent, name, entry);
+	return store_end(tree->store, rc);
+}
+
+bool inode_unlink(struct tree *tree, struct inode *dir, struct inode *inode,
+		  struct timespec now)
+{
+	if (S_ISDIR(inode->mode)) {
+		dir->links--;
+		inode->links = 0;
+	} else {
+		inode->links--;
+	}
+	inode->ctime = now;
+	inode_put(tree, inode);
+	return !inode->links && orphan_add(tree, inode->ino);
+}
+
+static int name_remove(struct tree *tree, struct inode *dir, const char *text,
+		       bool directory, uint64_t *unheld)
+{
+	struct name name;
+	struct inode inode;
+	int rc = name_find(tree, dir, text, &name, &inode);
+
+	if (rc)
+		return rc;
+	if (S_ISDIR(inode.mode) != directory)
+		return directory ? -ENOTDIR : -EISDIR;
+	if (directory) {
+		rc = directory_check_empty(tree, &inode);
+		if (rc)
+			return rc;
+	}
+
+	struct timespec now = tree_now(tree);
+
+	name_delete(tree, dir, &name);
+	if (inode_unlink(tree, dir, &inode, now))
+		*unheld = inode.ino;
+	inode_touch(dir, now);
+	inode_put(tree, dir);
+	return 0;
+}
+
+static int remove_from(struct tree *tree, uint64_t ino, const char *text,
+		       bool directory)
+{
+	struct inode dir;
+	uint64_t unheld = 0;
+	int rc = store_begin(tree->store, STORE_CHANGE, 0);
+
+	if (rc)
+		return rc;
+	rc = directory_get(tree, ino, &dir);
+	if (!rc)
+		rc = name_remove(tree, &dir, text, directory, &unheld);
+	rc = store_end(tree->store, rc);
+	if (unheld)
+		orphan_free(tree, unheld);
+	return rc;
+}
+
+int tree_unlink(struct tree *tree, uint64_t dir, const char *name)
+{
+	return remove_from(tree, dir, name, false);
+}
+
+int tree_rmdir(struct tree *tree, uint64_t dir, const char *name)
+{
+	return remove_from(tree, dir, name, true);
+}
+
+static int target_get(struct tree *tree, const struct inode *inode,
+		      char *target)
+{
+	struct key key;
+	struct value value;
+
+	if (!S_ISLNK(inode->mode))
+		return -EINVAL;
+	key_of(&key, KEY_SYMLINK, inode->ino);
+	if (record_get(tree->store, &key, &value) || value.len != inode->size)
+		return record_malformed("symlink", inode->ino);
+	memcpy(target, value.bytes, value.len);
+	target[value.len] = '\0';
+	return 0;
+}
+
+int tree_readlink(struct tree *tree, uint64_t ino,
+		  char target[TREE_TARGET_MAX + 1])
+{
+	struct inode inode;
+	int rc = store_begin(tree->store, STORE_READ, 0);
+
+	if (rc)
+		return rc;
+	rc = inode_get(tree, ino, &inode);
+	if (!rc)
+		rc = target_get(tree, &inode, target);
+	return store_end(tree->store, rc);
+}

@@ -1,0 +1,193 @@
+/*
+ * Frees what no name leads to. A large file has too many extents for one change
+ * of the store, so unlink and truncate only make the new state true and leave
+ * an orphan record. The extents then go in batches, here or at the next open.
+ */
+#include "fs/tree/inode.h"
+
+#include "fs/base/clock.h"
+#include "fs/base/util.h"
+#include "fs/store/extents.h"
+
+#include <errno.h>
+
+/*
+ * The kernel forgets an inode just after unlink returns, and later requests can
+ * overtake that message. One that is still held after this long is in use.
+ */
+#define FORGET_WAIT_MS 200
+
+void inode_hold(struct tree *tree, uint64_t ino)
+{
+	if (!tree->options.references || ino == TREE_ROOT)
+		return;
+	pthread_mutex_lock(&tree->lock);
+	references_add(&tree->references, ino);
+	pthread_mutex_unlock(&tree->lock);
+}
+
+void tree_forget(struct tree *tree, uint64_t ino, uint64_t references)
+{
+	pthread_mutex_lock(&tree->lock);
+
+	bool orphan = references_drop(&tree->references, ino, references);
+
+	tree->orphans_held -= orphan;
+	tree->orphans_freeing += orphan;
+	pthread_mutex_unlock(&tree->lock);
+	if (orphan)
+		orphan_free(tree, ino);
+}
+
+static void orphan_mark(struct tree *tree, uint64_t ino, bool orphan)
+{
+	struct key key;
+
+	key_of(&key, KEY_ORPHAN, ino);
+	if (orphan)
+		record_put(tree->store, &key, "", 0);
+	else
+		record_delete(tree->store, &key);
+}
+
+bool orphan_add(struct tree *tree, uint64_t ino)
+{
+	orphan_mark(tree, ino, true);
+	pthread_mutex_lock(&tree->lock);
+
+	bool held = references_mark(&tree->references, ino);
+
+	tree->orphans_held += held;
+	tree->orphans_freeing += !held;
+	tree->orphans_changed_ms = clock_ms();
+	pthread_mutex_unlock(&tree->lock);
+	return !held;
+}
+
+bool inode_trim(struct tree *tree, struct inode *inode, unsigned limit)
+{
+	bool was_trimming = inode->flags & INODE_TRIMMING;
+	bool finished =
+		!inode->mapped ||
+		extents_punch(tree->store, inode->ino, inode->size,
+			      TREE_FILE_BYTES_MAX, limit, &inode->mapped);
+
+	if (finished == was_trimming) {
+		inode->flags ^= INODE_TRIMMING;
+		if (inode->links)
+			orphan_mark(tree, inode->ino, !finished);
+	}
+	return finished;
+}
+
+static void inode_delete(struct tree *tree, const struct inode *inode)
+{
+	struct key key;
+
+	xattrs_delete(tree, inode);
+	if (S_ISLNK(inode->mode)) {
+		key_of(&key, KEY_SYMLINK, inode->ino);
+		record_delete(tree->store, &key);
+	}
+	key_of(&key, KEY_INODE, inode->ino);
+	record_delete(tree->store, &key);
+	orphan_mark(tree, inode->ino, false);
+	tree->inodes--;
+	tree_save_totals(tree);
+}
+
+/* True: finished. */
+static bool orphan_step(struct tree *tree, struct inode *inode, bool unheld)
+{
+	bool doomed = unheld && !inode->links;
+
+	if (doomed)
+		inode->size = 0;
+
+	bool finished = inode_trim(tree, inode, TREE_BATCH_EXTENTS);
+
+	if (doomed && finished)
+		inode_delete(tree, inode);
+	else
+		inode_put(tree, inode);
+	return finished;
+}
+
+static int orphan_finish(struct tree *tree, uint64_t ino, bool unheld)
+{
+	bool finished = false;
+	int rc = 0;
+
+	while (!rc && !finished) {
+		struct inode inode;
+
+		rc = store_begin(tree->store, STORE_CHANGE, 0);
+		if (rc)
+			break;
+		rc = inode_get(tree, ino, &inode);
+		if (!rc)
+			finished = orphan_step(tree, &inode, unheld);
+		rc = store_end(tree->store, rc);
+	}
+	return rc;
+}
+
+int orphan_trim(struct tree *tree, uint64_t ino)
+{
+	return orphan_finish(tree, ino, false);
+}
+
+void orphan_free(struct tree *tree, uint64_t ino)
+{
+	/* If this fails the record stays, for the next open. */
+	orphan_finish(tree, ino, true);
+	pthread_mutex_lock(&tree->lock);
+	tree->orphans_freeing--;
+	tree->orphans_freed++;
+	tree->orphans_changed_ms = clock_ms();
+	pthread_cond_broadcast(&tree->orphan_freed);
+	pthread_mutex_unlock(&tree->lock);
+}
+
+static int orphan_next(struct tree *tree, struct key *key)
+{
+	struct value value;
+	int rc = store_begin(tree->store, STORE_READ, 0);
+
+	if (rc)
+		return rc;
+	rc = record_seek(tree->store, RECORD_AFTER, key, 1, &value);
+	return store_end(tree->store, rc);
+}
+
+void orphans_clear(struct tree *tree)
+{
+	struct key key;
+
+	key_start(&key, KEY_ORPHAN);
+	while (!orphan_next(tree, &key))
+		if (orphan_finish(tree, key_number(&key, 0), true) == -EROFS)
+			break;
+}
+
+bool orphans_wait(struct tree *tree, uint64_t *freed, uint64_t deadline_ms)
+{
+	pthread_mutex_lock(&tree->lock);
+	while (tree->orphans_freed == *freed) {
+		uint64_t until_ms = deadline_ms;
+
+		if (!tree->orphans_freeing)
+			until_ms = MIN(until_ms, tree->orphans_changed_ms +
+							 FORGET_WAIT_MS);
+		if (clock_ms() >= until_ms ||
+		    !(tree->orphans_freeing || tree->orphans_held))
+			break;
+		clock_wait(&tree->orphan_freed, &tree->lock, until_ms);
+	}
+
+	bool more = tree->orphans_freed != *freed;
+
+	*freed = tree->orphans_freed;
+	pthread_mutex_unlock(&tree->lock);
+	return more && clock_ms() < deadline_ms;
+}

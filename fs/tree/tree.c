@@ -1,0 +1,186 @@
+/* Opens and closes the tree, and keeps its totals. */
+#include "fs/tree/inode.h"
+
+#include "fs/base/bytes.h"
+#include "fs/base/clock.h"
+#include "fs/base/log.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#define TREE_VERSION 1
+#define TOTALS_BYTES 24
+#define SPACE_WAIT_MS 10000 /* a write, before it reports ENOSPC */
+#define STATFS_WAIT_MS 200
+
+struct timespec tree_now(struct tree *tree)
+{
+	struct timespec now;
+
+	if (tree->options.clock)
+		return tree->options.clock(tree->options.clock_context);
+	clock_gettime(CLOCK_REALTIME, &now);
+	return now;
+}
+
+int tree_begin(struct tree *tree, enum store_intent intent, size_t data_bytes)
+{
+	uint64_t freed = tree->orphans_freed;
+	int rc = store_begin(tree->store, intent, data_bytes);
+
+	if (rc != -ENOSPC)
+		return rc;
+
+	uint64_t deadline_ms = clock_ms() + SPACE_WAIT_MS;
+
+	while (rc == -ENOSPC && orphans_wait(tree, &freed, deadline_ms))
+		rc = store_begin(tree->store, intent, data_bytes);
+	return rc;
+}
+
+void tree_save_totals(struct tree *tree)
+{
+	uint8_t bytes[TOTALS_BYTES] = { 0 };
+	struct key key;
+
+	le_put(bytes, TREE_VERSION, 4);
+	le_put(bytes + 8, tree->next_ino, 8);
+	le_put(bytes + 16, tree->inodes, 8);
+	key_start(&key, KEY_TREE);
+	record_put(tree->store, &key, bytes, sizeof(bytes));
+}
+
+static int totals_parse(struct tree *tree, struct value value,
+			struct error *error)
+{
+	struct reader reader = reader_of(value.bytes, value.len);
+	uint32_t version = read_u32(&reader);
+	uint32_t features = read_u32(&reader);
+
+	if (version > TREE_VERSION)
+		return error_set(error, -EPROTONOSUPPORT,
+				 "the pool's tree has format version %u: "
+				 "it needs a newer ncfs",
+				 version);
+	if (features)
+		return error_set(error, -EPROTONOSUPPORT,
+				 "the pool's tree uses feature %d: "
+				 "it needs a newer ncfs",
+				 __builtin_ctz(features));
+	tree->next_ino = read_u64(&reader);
+	tree->inodes = read_u64(&reader);
+	if (reader.bad || reader.left || !version ||
+	    tree->next_ino <= TREE_ROOT)
+		return error_set(
+			error, -EIO,
+			"the record of the tree's totals is malformed");
+	return 0;
+}
+
+static void root_imagine(struct tree *tree)
+{
+	struct timespec now = tree_now(tree);
+
+	/* The kernel wants generation 0 for the root. */
+	tree->new_root = (struct inode){
+		.ino = TREE_ROOT,
+		.mode = S_IFDIR | 0755,
+		.uid = geteuid(),
+		.gid = getegid(),
+		.links = 2,
+		.atime = now,
+		.mtime = now,
+		.ctime = now,
+		.parent = TREE_ROOT,
+		.next_cookie = COOKIE_FIRST,
+	};
+	tree->next_ino = TREE_ROOT + 1;
+	tree->inodes = 1;
+}
+
+static int totals_load(struct tree *tree, struct error *error)
+{
+	struct key key;
+	struct value value;
+
+	error_format(error, "the pool's index cannot be read");
+
+	int rc = store_begin(tree->store, STORE_READ, 0);
+
+	if (rc)
+		return rc;
+	key_start(&key, KEY_TREE);
+	rc = record_get(tree->store, &key, &value);
+	if (!rc) {
+		rc = totals_parse(tree, value, error);
+	} else if (rc == -ENOENT) {
+		root_imagine(tree);
+		rc = 0;
+	}
+	return store_end(tree->store, rc);
+}
+
+/* Where this fails, the root's first change saves it. */
+static void root_save(struct tree *tree)
+{
+	struct inode root;
+
+	if (store_begin(tree->store, STORE_CHANGE, 0))
+		return;
+	if (!inode_get(tree, TREE_ROOT, &root)) {
+		inode_put(tree, &root);
+		tree_save_totals(tree);
+	}
+	store_end(tree->store, 0);
+}
+
+int tree_open(struct store *store, const struct tree_options *options,
+	      struct tree **opened, struct error *error)
+{
+	struct tree *tree = memory_new(1, sizeof(*tree));
+
+	tree->store = store;
+	if (options)
+		tree->options = *options;
+	pthread_mutex_init(&tree->lock, NULL);
+	pthread_cond_init(&tree->orphan_freed, NULL);
+
+	int rc = totals_load(tree, error);
+
+	if (rc) {
+		tree_close(tree);
+		return rc;
+	}
+	if (tree->new_root.ino)
+		root_save(tree);
+	orphans_clear(tree);
+	*opened = tree;
+	return 0;
+}
+
+void tree_close(struct tree *tree)
+{
+	if (tree->orphans_held)
+		orphans_clear(tree);
+	references_free(&tree->references);
+	pthread_cond_destroy(&tree->orphan_freed);
+	pthread_mutex_destroy(&tree->lock);
+	free(tree);
+}
+
+int tree_space(struct tree *tree, struct store_space *space, uint64_t *inodes)
+{
+	uint64_t deadline_ms = clock_ms() + STATFS_WAIT_MS;
+	uint64_t freed = tree->orphans_freed;
+
+	while (orphans_wait(tree, &freed, deadline_ms))
+		;
+	store_space(tree->store, space);
+
+	int rc = store_begin(tree->store, STORE_READ, 0);
+
+	if (rc)
+		return rc;
+	*inodes = tree->inodes;
+	return store_end(tree->store, 0);
+}
