@@ -222,6 +222,13 @@ void dispatch_wait(struct dispatch *dispatch)
 		poll(&stop, 1, -1);
 }
 
+bool dispatch_is_connected(struct dispatch *dispatch)
+{
+	struct pollfd device = { .fd = fuse_session_fd(dispatch->session) };
+
+	return !dispatch->stopping && poll(&device, 1, 0) <= 0;
+}
+
 int dispatch_free(struct dispatch *dispatch)
 {
 	dispatch_stop(dispatch);

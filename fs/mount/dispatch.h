@@ -2,6 +2,7 @@
 #pragma once
 
 #include <fuse_lowlevel.h>
+#include <stdbool.h>
 
 struct dispatch;
 
@@ -9,6 +10,7 @@ struct dispatch;
 int dispatch_start(struct fuse_session *session, struct dispatch **started);
 /* Returns after an unmount, a failure or dispatch_stop(). */
 void dispatch_wait(struct dispatch *dispatch);
+bool dispatch_is_connected(struct dispatch *dispatch);
 /* Safe in a signal handler. */
 void dispatch_stop(struct dispatch *dispatch);
 /* Stops, finishes the requests in hand, and gives the failure if there was one.

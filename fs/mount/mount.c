@@ -8,6 +8,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -231,6 +232,11 @@ int mount_start(struct store *store, const struct mount_options *options,
 void mount_wait(struct mount *mount)
 {
 	dispatch_wait(mount->dispatch);
+}
+
+bool mount_is_connected(struct mount *mount)
+{
+	return dispatch_is_connected(mount->dispatch);
 }
 
 void mount_stop(struct mount *mount)

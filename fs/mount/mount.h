@@ -37,6 +37,9 @@ int mount_start(struct store *store, const struct mount_options *options,
 /* Returns once it is unmounted from outside, or mount_stop() was called. */
 void mount_wait(struct mount *mount);
 
+/* False from the moment that umount returns, or mount_stop() is called. */
+bool mount_is_connected(struct mount *mount);
+
 /* Ends mount_wait(). Safe in a signal handler, until mount_close(). */
 void mount_stop(struct mount *mount);
 
