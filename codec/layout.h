@@ -52,7 +52,9 @@ int layout_encode(const struct layout *layout, uint8_t *const *blocks,
 
 /*
  * How many more shards may be lost, whichever they are, when only the positions
- * in the mask `up` are left. -1: the data cannot all be decoded now.
+ * in the mask `up` are left. -1: the data cannot all be decoded now. It may
+ * take milliseconds. For a wide fr, src or lrc layout, this and the tolerance
+ * may be less than the truth, but never more; -1 is always exact.
  */
 int layout_margin(const struct layout *layout, uint64_t up);
 

@@ -6,7 +6,8 @@
  * fetch into its buffer and calls plan_run(). The first `wanted` buffers then
  * hold the result. A fetch may land straight in one of those, and plan_run()
  * never writes to a fetched buffer. Coding is byte by byte, so a plan serves
- * any range of a block. Plans never change once made, and outlive their layout.
+ * any range of a block, at any alignment. Plans never change once made, and
+ * outlive their layout.
  */
 #pragma once
 
@@ -32,9 +33,11 @@ struct plan {
 };
 
 /*
- * In both calls `up` is a mask of positions, and `costs` is the price of a
+ * In these calls `up` is a mask of positions, and `costs` is the price of a
  * block from each position, or NULL for equal prices. -EIO: what is up does not
- * determine what is wanted.
+ * determine what is wanted. A read may decode to go round a dear position. The
+ * price is the least possible for raid, rs and mirror; for the other layouts it
+ * is the least among copies, local groups, their own repair and elimination.
  */
 
 /* Wants the data blocks first to first + count - 1. */

@@ -40,6 +40,52 @@ static void triples_make(unsigned width, uint64_t *triples)
 	}
 }
 
+/* Marks the differences mod `width` to a new mark. 0: one was there before. */
+static uint64_t differences_add(unsigned width, uint64_t seen, uint64_t marks,
+				unsigned mark)
+{
+	for (; marks; marks &= marks - 1) {
+		unsigned difference = mark - mask_first(marks);
+
+		if (mask_has(seen, difference) || 2 * difference == width)
+			return 0;
+		seen |= mask_of(difference) | mask_of(width - difference);
+	}
+	return seen;
+}
+
+/* Adds `count` marks from `next` up, so that all differences differ; or 0. */
+static uint64_t ruler_find(unsigned width, uint64_t seen, uint64_t marks,
+			   unsigned next, unsigned count)
+{
+	if (!count)
+		return marks;
+	for (; next < width; next++) {
+		uint64_t more = differences_add(width, seen, marks, next);
+		uint64_t found =
+			more ? ruler_find(width, more, marks | mask_of(next),
+					  next + 1, count - 1)
+			     : 0;
+
+		if (found)
+			return found;
+	}
+	return 0;
+}
+
+/* Turns of such a ruler share one position at most: projective planes too. */
+static bool turns_make(unsigned width, unsigned copies, uint64_t *holders)
+{
+	uint64_t ruler = 0;
+
+	if (copies * (copies - 1) < width)
+		ruler = ruler_find(width, 0, 1, 1, copies - 1);
+	for (unsigned b = 0; ruler && b < width; b++)
+		holders[b] =
+			(ruler << b | ruler >> (width - b)) & mask_all(width);
+	return ruler;
+}
+
 /*
  * The loss of a few positions destroys the fewest blocks when pairs of them
  * share few. `clashes` counts two blocks on one pair of positions.
@@ -118,6 +164,8 @@ void design_make(unsigned width, unsigned blocks, unsigned copies,
 		triples_make(width, holders);
 		return;
 	}
+	if (blocks == width && turns_make(width, copies, holders))
+		return;
 	for (unsigned b = 0; b < blocks; b++) {
 		holders[b] = 0;
 		for (unsigned c = 0; c < copies; c++)

@@ -2,11 +2,11 @@ stripe_lib = static_library(
   'stripe', 'stripe.c', dependencies: [codec_dep, unit_dep],
 )
 
-foreach name : ['maths', 'erasures']
+foreach name : ['maths', 'specs', 'vectors', 'erasures', 'planner', 'fr', 'fmsr']
   test(
     'codec-' + name,
     executable(
-      'test_' + name, 'test_' + name + '.c',
+      'test_codec_' + name, 'test_' + name + '.c',
       link_with: stripe_lib, dependencies: [codec_dep, unit_dep],
     ),
     suite: 'unit', timeout: 600,
