@@ -20,10 +20,37 @@ __attribute__((constructor)) static void portable_init(void)
 		abort();
 }
 
+#if defined(__x86_64__)
+/*
+ * ISA-L's AVX2 loops swap register halves for every source, which is slow on
+ * the first Zen: there its AVX loops are half as fast again.
+ */
+static bool prefers_avx(void)
+{
+	return __builtin_cpu_is("znver1") && __builtin_cpu_supports("avx");
+}
+#endif
+
+static void dot_product(const uint8_t *tables, unsigned rows, unsigned columns,
+			uint8_t *const *sources, uint8_t *const *targets,
+			size_t len)
+{
+	__typeof__(ec_encode_data) *encode = ec_encode_data;
+
+#if defined(__x86_64__)
+	if (prefers_avx())
+		encode = ec_encode_data_avx;
+#endif
+	encode((int)len, (int)columns, (int)rows, (uint8_t *)tables,
+	       (uint8_t **)sources, (uint8_t **)targets);
+}
+
 /* ISA-L does not tell, so this follows the tests in its dispatcher. */
 const char *region_path(void)
 {
 #if defined(__x86_64__)
+	if (prefers_avx())
+		return "avx";
 	if (__builtin_cpu_supports("avx512f") &&
 	    __builtin_cpu_supports("avx512vl") &&
 	    __builtin_cpu_supports("avx512bw") &&
@@ -62,8 +89,8 @@ static void apply_pieces(const uint8_t *tables, unsigned rows, unsigned columns,
 			from[c] = sources[c] + at;
 		for (unsigned r = 0; r < rows; r++)
 			to[r] = targets[r] + at;
-		ec_encode_data((int)MIN(len - at, PIECE_MAX), (int)columns,
-			       (int)rows, (uint8_t *)tables, from, to);
+		dot_product(tables, rows, columns, from, to,
+			    MIN(len - at, PIECE_MAX));
 	}
 }
 
@@ -77,9 +104,7 @@ void region_apply(const uint8_t *tables, unsigned rows, unsigned columns,
 	else if (len > PIECE_MAX)
 		apply_pieces(tables, rows, columns, sources, targets, len);
 	else
-		ec_encode_data((int)len, (int)columns, (int)rows,
-			       (uint8_t *)tables, (uint8_t **)sources,
-			       (uint8_t **)targets);
+		dot_product(tables, rows, columns, sources, targets, len);
 }
 
 void region_combine(const uint8_t *factors, unsigned rows, unsigned columns,
