@@ -1,3 +1,4 @@
 fs_sources += files(
-  'client.c', 'endpoint.c', 'key.c', 'lease.c', 'link.c', 'node.c', 'wire.c',
+  'build.c', 'client.c', 'endpoint.c', 'insert.c', 'key.c', 'lease.c', 'link.c',
+  'node.c', 'repair.c', 'term.c', 'wire.c',
 )

@@ -275,6 +275,12 @@ static void node_close(struct backend *backend)
 	free(remote);
 }
 
+static const struct backend_coding node_coding = {
+	.repair = remote_repair,
+	.insert = remote_insert,
+	.backlog = remote_backlog,
+};
+
 static const struct backend_ops node_ops = {
 	.prepare = node_prepare,
 	.unprepare = node_unprepare,
@@ -287,6 +293,7 @@ static const struct backend_ops node_ops = {
 	.list = node_list,
 	.space = node_space,
 	.close = node_close,
+	.coding = &node_coding,
 };
 
 int node_backend_new(const char *address, const struct node_key *key,

@@ -1,7 +1,9 @@
 /* What the parts of the node backend share. */
 #pragma once
 
+#include "fs/backend/coding.h"
 #include "fs/backend/node/client.h"
+#include "fs/backend/node/term.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
@@ -53,3 +55,24 @@ int remote_exchange(struct remote *remote, struct exchange *exchange);
 /* In lease.c. */
 int remote_claim(struct backend *backend, const char *anchor);
 void remote_release(struct remote *remote);
+
+/* In build.c. */
+
+/* A term with no inputs yet. Free it. */
+struct term *term_new(uint64_t slot_bytes, unsigned widest_rows);
+void term_add_shard(struct term *term, const struct coding_helper *helper);
+/* `formatted` must last as long as the term. */
+void term_add_peer(struct term *term, const struct backend *peer,
+		   const struct writer *formatted, unsigned rows);
+/* -ENOTSUP: the term is too large to send. */
+int build_start(struct call *call, const struct coding_shard *shard,
+		const struct term *term);
+/* Takes the reply, unless `rc` is an error already, and ends the call. */
+int build_end(struct call *call, const struct coding_shard *shard, int rc,
+	      struct coding_result *result);
+
+/* In repair.c and insert.c. */
+int remote_repair(const struct coding_repair *repair,
+		  struct coding_result *result);
+int remote_insert(const struct coding_insert *insert);
+uint64_t remote_backlog(struct backend *backend);

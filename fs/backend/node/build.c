@@ -1,0 +1,85 @@
+/* Asks a node to make a shard from a term. */
+#include "fs/backend/node/remote.h"
+
+#include "fs/base/memory.h"
+#include "fs/base/util.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+/* What crosses a link at a time. Each hop of a chain adds as much delay. */
+#define STEP_BYTES (32 * KIB)
+
+struct term *term_new(uint64_t slot_bytes, unsigned widest_rows)
+{
+	struct term *term = memory_new(1, sizeof(*term));
+	uint64_t units = STEP_BYTES / TERM_UNIT_BYTES / widest_rows;
+
+	term->slot_bytes = (uint32_t)slot_bytes;
+	term->slice_bytes = (uint32_t)MAX(units, 1) * TERM_UNIT_BYTES;
+	return term;
+}
+
+void term_add_shard(struct term *term, const struct coding_helper *helper)
+{
+	term->origin = ORIGIN_SHARD;
+	snprintf(term->name, sizeof(term->name), "%s", helper->shard.name);
+	memcpy(term->digest, helper->shard.digest, DIGEST_BYTES);
+	term->slot_count = helper->slot_count;
+	for (unsigned i = 0; i < helper->slot_count; i++)
+		term->slots[i] = (uint16_t)helper->slots[i];
+}
+
+void term_add_peer(struct term *term, const struct backend *peer,
+		   const struct writer *formatted, unsigned rows)
+{
+	struct term_peer *added = &term->peers[term->peer_count++];
+
+	snprintf(added->address, sizeof(added->address), "%s", peer->address);
+	added->term = reader_of(formatted->data, formatted->len);
+	added->rows = rows;
+}
+
+int build_start(struct call *call, const struct coding_shard *shard,
+		const struct term *term)
+{
+	struct remote *remote = remote_of(shard->backend);
+	struct request request = { .type = FRAME_BUILD,
+				   .ticket = remote_ticket(remote) };
+	struct blueprint blueprint = { shard->digest, shard->header,
+				       shard->header_len };
+	struct writer tail = { 0 };
+	int rc = -ENOTSUP;
+
+	snprintf(request.name, sizeof(request.name), "%s", shard->name);
+	blueprint_format(&blueprint, &tail);
+	term_format(term, &tail);
+	request.tail = reader_of(tail.data, tail.len);
+	if (tail.len + sizeof(request) <= FRAME_BYTES_MAX)
+		rc = call_start(call, remote->data, CALL_ALONE,
+				TERM_PATIENCE_MS, &request, NULL)
+			     ? -ENOTCONN
+			     : 0;
+	free(tail.data);
+	/* If this fails, so does the next step on the stream. */
+	if (!rc)
+		call_await(call);
+	return rc;
+}
+
+int build_end(struct call *call, const struct coding_shard *shard, int rc,
+	      struct coding_result *result)
+{
+	int status = rc ? rc : stream_finish(&call->stream);
+	struct reader reply =
+		reader_of(call->stream.reply, call->stream.reply_len);
+
+	if (call_end(call)) {
+		remote_of(shard->backend)->round++;
+		return rc ? rc : -ENOTCONN;
+	}
+	read_bytes(&reply, result->digest, DIGEST_BYTES);
+	result->transfers = read_u64(&reply);
+	return status ? status : reply.bad ? -EIO : 0;
+}
