@@ -9,7 +9,7 @@
 #include "fs/base/clock.h"
 #include "fs/base/util.h"
 #include "fs/base/workers.h"
-#include "tools/ncfs-node/session.h"
+#include "tools/ncfs-node/serve.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -74,7 +74,7 @@ static void *connection_run(void *context)
 	struct connection *connection = context;
 	struct server *server = connection->server;
 	struct connection **place = &server->served;
-	int rc = session_serve(&server->service, connection->link);
+	int rc = serve_link(&server->service, connection->link);
 
 	if (rc == -EPROTO || rc == -EMSGSIZE || rc == -EPROTONOSUPPORT ||
 	    rc == -EOPNOTSUPP)
@@ -219,6 +219,8 @@ static void server_free(struct server *server)
 	if (server->service.fence)
 		fence_free(server->service.fence);
 	server->service.dir->ops->close(server->service.dir);
+	stages_free(server->service.stages);
+	peers_free(server->service.peers);
 	link_context_free(server->context);
 	if (server->stop_fd >= 0)
 		close(server->stop_fd);
@@ -241,6 +243,8 @@ static struct server *server_new(const struct server_options *options)
 	server->service.lease_ms =
 		options->lease_ms ? options->lease_ms : SERVER_LEASE_MS;
 	server->service.dir = dir_backend_new(options->dir);
+	server->service.peers = peers_new(server->context);
+	server->service.stages = stages_new();
 	pthread_mutex_init(&server->lock, NULL);
 	pthread_cond_init(&server->ended, NULL);
 	return server;
@@ -289,6 +293,7 @@ void server_stop(struct server *server)
 {
 	eventfd_write(server->stop_fd, 1);
 	pthread_join(server->doorman, NULL);
+	peers_cancel(server->service.peers);
 
 	pthread_mutex_lock(&server->lock);
 	for (struct connection *each = server->served; each; each = each->next)

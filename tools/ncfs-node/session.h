@@ -1,13 +1,17 @@
-/* Serving the requests of one connection that has proved the key. */
+/* What the handler of a request has to work with. */
 #pragma once
 
 #include "fs/base/memory.h"
 #include "tools/ncfs-node/fence.h"
+#include "tools/ncfs-node/peers.h"
+#include "tools/ncfs-node/stage.h"
 
 /* What all connections share. */
 struct service {
 	struct backend *dir;
 	struct fence *fence;
+	struct peers *peers;
+	struct stages *stages;
 	unsigned lease_ms;
 	atomic_uint_fast64_t buffered_bytes;
 };
@@ -20,9 +24,9 @@ struct session {
 	struct writer reply; /* its body */
 };
 
-/* Returns why the connection ended. */
-int session_serve(struct service *service, struct link *link);
-
 /* Counts memory for a request against the node's limit. -ENOBUFS. */
 int service_reserve(struct service *service, uint64_t bytes);
 void service_unreserve(struct service *service, uint64_t bytes);
+
+/* Does the request's put, append or remove, if the fence lets it. */
+int session_store(struct session *session, void *bytes, size_t len);

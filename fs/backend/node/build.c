@@ -10,14 +10,15 @@
 
 /* What crosses a link at a time. Each hop of a chain adds as much delay. */
 #define STEP_BYTES (32 * KIB)
+#define SLICE_BYTES_MIN 1024
 
 struct term *term_new(uint64_t slot_bytes, unsigned widest_rows)
 {
 	struct term *term = memory_new(1, sizeof(*term));
-	uint64_t units = STEP_BYTES / TERM_UNIT_BYTES / widest_rows;
+	uint64_t units = STEP_BYTES / SLICE_BYTES_MIN / widest_rows;
 
 	term->slot_bytes = (uint32_t)slot_bytes;
-	term->slice_bytes = (uint32_t)MAX(units, 1) * TERM_UNIT_BYTES;
+	term->slice_bytes = (uint32_t)MAX(units, 1) * SLICE_BYTES_MIN;
 	return term;
 }
 

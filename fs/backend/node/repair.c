@@ -128,7 +128,7 @@ static bool repair_fits(const struct coding_repair *repair)
 	for (unsigned i = 0; i < repair->helper_count; i++)
 		if (repair->helpers[i].slot_count > TERM_ROWS_MAX)
 			return false;
-	return repair->helper_count <= TERM_PEERS_MAX &&
+	return repair->helper_count <= TERM_PEERS_MAX && repair->slot_count &&
 	       repair->slot_count <= TERM_ROWS_MAX &&
 	       columns_before(repair, repair->helper_count) <=
 		       TERM_INPUTS_MAX &&

@@ -16,11 +16,11 @@ unsigned term_inputs(const struct term *term)
 /* Most factors of a large code are 0, so only the others are sent. */
 static void row_format(const uint8_t *row, unsigned inputs, struct writer *out)
 {
-	uint16_t count = 0;
+	unsigned count = 0;
 
 	for (unsigned i = 0; i < inputs; i++)
 		count += row[i] != 0;
-	write_u16(out, count);
+	write_u16(out, (uint16_t)count);
 	for (unsigned i = 0; i < inputs; i++) {
 		if (!row[i])
 			continue;

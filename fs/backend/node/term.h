@@ -10,7 +10,7 @@
 #include "fs/backend/node/wire.h"
 #include "fs/base/checksum.h"
 
-#define TERM_UNIT_BYTES 4096 /* slots and slices are multiples of it */
+#define TERM_UNIT_BYTES 64 /* slots and slices are multiples of it */
 #define TERM_ROWS_MAX 2048
 #define TERM_INPUTS_MAX 4096
 #define TERM_PEERS_MAX LAYOUT_WIDTH_MAX

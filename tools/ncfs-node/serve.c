@@ -1,0 +1,249 @@
+#include "tools/ncfs-node/serve.h"
+
+#include "fs/base/util.h"
+#include "tools/ncfs-node/combine.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* Small enough to be still in the cache when it is encrypted. */
+#define BATCH_BYTES (256 * KIB)
+#define BATCH_RANGES 64
+
+static int serve_prepare(struct session *session)
+{
+	struct backend *dir = session->service->dir;
+	struct error error = { "" };
+
+	fence_tidy(session->service->fence);
+
+	int rc = dir->ops->prepare(dir, session->request.flag, &error);
+
+	if (rc)
+		write_bytes(&session->reply, error.text,
+			    strnlen(error.text, REPLY_BYTES_MAX));
+	return rc;
+}
+
+static int serve_unprepare(struct session *session)
+{
+	struct backend *dir = session->service->dir;
+
+	fence_tidy(session->service->fence);
+	if (dir->ops->unprepare)
+		dir->ops->unprepare(dir);
+	return 0;
+}
+
+static int serve_claim(struct session *session)
+{
+	int rc = fence_claim(session->service->fence, &session->request,
+			     &session->bond);
+
+	if (!rc)
+		write_u32(&session->reply, session->service->lease_ms);
+	return rc;
+}
+
+static int serve_renew(struct session *session)
+{
+	return fence_renew(session->service->fence, &session->request.ticket,
+			   &session->bond);
+}
+
+static int serve_release(struct session *session)
+{
+	return fence_release(session->service->fence, &session->request.ticket);
+}
+
+/* Takes ranges from `wanted` until the batch is full; `rest` is a split one. */
+static size_t batch_fill(struct reader *wanted, struct backend_range *rest,
+			 struct backend_range *batch, uint8_t *room,
+			 size_t *len)
+{
+	size_t count = 0;
+
+	while (count < BATCH_RANGES && *len < BATCH_BYTES &&
+	       (rest->len || wanted->left)) {
+		if (!rest->len) {
+			rest->at = read_u64(wanted);
+			rest->len = read_u32(wanted);
+		}
+		/* One that overlaps a split range would not be in order. */
+		if (count && rest->at < batch[count - 1].at)
+			break;
+
+		size_t step = MIN(rest->len, BATCH_BYTES - *len);
+
+		batch[count++] =
+			(struct backend_range){ rest->at, step, room + *len };
+		rest->at += step;
+		rest->len -= step;
+		*len += step;
+	}
+	return count;
+}
+
+static int serve_read(struct session *session)
+{
+	struct backend *dir = session->service->dir;
+	struct reader wanted = session->request.tail;
+	struct buffer *room = buffer_new(BATCH_BYTES);
+	struct backend_range rest = { 0 }, batch[BATCH_RANGES];
+	int rc;
+
+	do {
+		size_t len = 0;
+		size_t count =
+			batch_fill(&wanted, &rest, batch, room->data, &len);
+
+		rc = dir->ops->read(dir, session->request.name, batch, count);
+		if (!rc)
+			rc = data_send(session->link, room->data, len);
+	} while (!rc && (rest.len || wanted.left));
+	buffer_drop(room);
+	return rc;
+}
+
+static int serve_prefetch(struct session *session)
+{
+	struct backend *dir = session->service->dir;
+	const struct request *request = &session->request;
+
+	if (!dir->ops->prefetch)
+		return 0;
+	return dir->ops->prefetch(dir, request->name, request->at,
+				  request->len);
+}
+
+static int data_skip(struct stream *stream, uint64_t len)
+{
+	uint8_t bin[4096];
+	int rc = 0;
+
+	for (uint64_t at = 0; !rc && at < len; at += sizeof(bin))
+		rc = stream_read(stream, bin, MIN(sizeof(bin), len - at));
+	return rc;
+}
+
+/* Nothing is written until all of the data has come. */
+static int serve_write(struct session *session)
+{
+	uint64_t len = session->request.len;
+	struct stream stream = { .link = session->link };
+	int rc = service_reserve(session->service, len);
+	struct buffer *buffer = rc ? NULL : buffer_new(len);
+
+	if ((buffer ? stream_read(&stream, buffer->data, len)
+		    : data_skip(&stream, len)) ||
+	    stream.left)
+		rc = link_fail(session->link, -EPROTO);
+	if (!buffer)
+		return rc;
+	if (!rc)
+		rc = session_store(session, buffer->data, len);
+	buffer_drop(buffer);
+	service_unreserve(session->service, len);
+	return rc;
+}
+
+struct listing {
+	struct link *link;
+	struct writer entries;
+};
+
+static int listing_send(struct listing *listing)
+{
+	size_t len = listing->entries.len;
+
+	listing->entries.len = 0;
+	return data_send(listing->link, listing->entries.data, len);
+}
+
+static int listing_add(void *context, const char *name, uint64_t size)
+{
+	struct listing *listing = context;
+
+	write_string(&listing->entries, name);
+	write_u64(&listing->entries, size);
+	return listing->entries.len < BATCH_BYTES ? 0 : listing_send(listing);
+}
+
+static int serve_list(struct session *session)
+{
+	struct backend *dir = session->service->dir;
+	struct listing listing = { .link = session->link };
+	int rc = dir->ops->list(dir, session->request.name, listing_add,
+				&listing);
+
+	if (!rc)
+		rc = listing_send(&listing);
+	free(listing.entries.data);
+	return rc;
+}
+
+static int serve_space(struct session *session)
+{
+	struct backend *dir = session->service->dir;
+	struct backend_space space;
+	int rc = dir->ops->space(dir, &space);
+
+	if (rc)
+		return rc;
+	write_u64(&session->reply, space.total_bytes);
+	write_u64(&session->reply, space.free_bytes);
+	write_u64(&session->reply, space.device);
+	write_u64(&session->reply, wire_host_id());
+	return 0;
+}
+
+static int (*const handlers[FRAME_REQUESTS_END])(struct session *) = {
+	[FRAME_PREPARE] = serve_prepare,   [FRAME_UNPREPARE] = serve_unprepare,
+	[FRAME_CLAIM] = serve_claim,	   [FRAME_RENEW] = serve_renew,
+	[FRAME_RELEASE] = serve_release,   [FRAME_READ] = serve_read,
+	[FRAME_PREFETCH] = serve_prefetch, [FRAME_PUT] = serve_write,
+	[FRAME_APPEND] = serve_write,	   [FRAME_REMOVE] = serve_write,
+	[FRAME_LIST] = serve_list,	   [FRAME_SPACE] = serve_space,
+	[FRAME_COMBINE] = serve_combine,   [FRAME_BUILD] = serve_build,
+};
+
+static int request_receive(struct session *session, struct writer *body)
+{
+	uint8_t header[FRAME_HEADER_BYTES];
+	struct frame frame;
+	int rc = link_read(session->link, header, sizeof(header));
+
+	if (rc || (rc = frame_parse(header, &frame)))
+		return rc;
+	body->len = 0;
+	rc = link_read(session->link, writer_grow(body, frame.len), frame.len);
+	if (rc)
+		return rc;
+	return request_parse(frame.type, body->data, frame.len,
+			     &session->request);
+}
+
+int serve_link(struct service *service, struct link *link)
+{
+	struct session session = { .service = service, .link = link };
+	struct writer body = { 0 };
+	int rc;
+
+	writer_grow(&body, 1); /* so that it is never NULL */
+	do {
+		/* After a frame that we cannot read, we cannot find the next.
+		 */
+		rc = request_receive(&session, &body);
+		session.reply.len = 0;
+
+		int status = rc ? rc : handlers[session.request.type](&session);
+
+		frame_send(link, FRAME_REPLY, status, session.reply.data,
+			   session.reply.len);
+		link_flush(link);
+	} while (!rc && !(rc = link_failure(link)));
+	fence_hang_up(service->fence, session.bond);
+	free(session.reply.data);
+	free(body.data);
+	return rc;
+}
