@@ -11,6 +11,7 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <sys/param.h>
 
 #define WIDTH LAYOUT_WIDTH_MAX
 #define HAS(mask, n) ((mask) >> (n)&1)
@@ -179,7 +180,10 @@ static void graph_schedule(struct transport *graph)
 		play_step(graph, &play);
 }
 
-/* Adds a shard by the parents that end soonest, and then load links least. */
+/*
+ * Adds a shard by the parents that end soonest, unless one would have more to
+ * send than the source: in slices, the busiest link sets the pace.
+ */
 static void greedy_add(struct transport *graph, const struct sums *sums,
 		       uint64_t among, unsigned position)
 {
@@ -197,8 +201,10 @@ static void greedy_add(struct transport *graph, const struct sums *sums,
 		graph_add(&trial, position, (int)a, b);
 		graph_schedule(&trial);
 
-		unsigned x = trial.out_degree[a], y = trial.out_degree[b];
-		unsigned cost = trial.steps * WIDTH + (x > y ? x : y);
+		unsigned load = MAX(trial.out_degree[a], trial.out_degree[b]);
+		unsigned excess = load > trial.data ? load - trial.data : 0;
+		unsigned cost =
+			(excess * 2 * WIDTH + trial.steps) * WIDTH + load;
 
 		if (cost < lowest) {
 			lowest = cost;
@@ -253,9 +259,7 @@ static bool rndflw_add(struct transport *graph, const struct sums *sums,
 			parents[0] = (int)a;
 			parents[1] = b;
 		}
-	/* With both parents busy, a later step may offer better ones. */
-	if (lowest == UINT64_MAX ||
-	    (play->owed[parents[0]] && play->owed[parents[1]]))
+	if (lowest == UINT64_MAX)
 		return false;
 	graph_add(graph, position, parents[0], parents[1]);
 	play_expect(play, graph, position);

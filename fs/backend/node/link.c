@@ -95,8 +95,7 @@ struct link_context *link_context_new(const struct node_key *key)
 		SSL_CTX_set_ciphersuites(tls, CIPHER_NAME) &&
 		SSL_CTX_set_num_tickets(tls, 0) &&
 		SSL_CTX_set_app_data(tls, context));
-	/* With no certificate and an empty store, only the key can pass. */
-	SSL_CTX_set_verify(tls, SSL_VERIFY_PEER, NULL);
+
 	SSL_CTX_set_options(tls, SSL_OP_NO_TICKET);
 	SSL_CTX_set_session_cache_mode(tls, SSL_SESS_CACHE_OFF);
 	SSL_CTX_set_psk_use_session_callback(tls, key_offer);
@@ -126,10 +125,13 @@ struct link *link_new(struct link_context *context, int fd, bool accepting,
 	require(link->tls &&
 		BIO_new_bio_pair(&inner, RING_BYTES, &link->wire, RING_BYTES));
 	SSL_set_bio(link->tls, inner, inner);
-	if (accepting)
+	/* A server has no certificate and a client trusts none. */
+	if (accepting) {
 		SSL_set_accept_state(link->tls);
-	else
+	} else {
+		SSL_set_verify(link->tls, SSL_VERIFY_PEER, NULL);
 		SSL_set_connect_state(link->tls);
+	}
 	return link;
 }
 
@@ -286,7 +288,7 @@ static int flush_locked(struct link *link)
 static int record_write(struct link *link, const uint8_t *bytes, size_t len)
 {
 	bool full =
-		BIO_ctrl_get_write_guarantee(link->wire) < len + RECORD_SLACK;
+		BIO_ctrl_pending(link->wire) + len + RECORD_SLACK > RING_BYTES;
 	int rc = full ? flush_locked(link) : 0;
 
 	if (rc)
