@@ -1,0 +1,1 @@
+bench_sources += files('cluster.c', 'command.c', 'network.c', 'trial.c')
