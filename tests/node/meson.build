@@ -10,3 +10,19 @@ foreach name : ['backend', 'coding', 'fence', 'refusals', 'transport']
     suite: name == 'transport' ? 'unit' : ['unit', 'threads'], timeout: 300,
   )
 endforeach
+
+if fuzzing
+  test(
+    'fuzz-frame',
+    executable(
+      'fuzz_frame', 'fuzz_frame.c',
+      c_args: '-fsanitize=fuzzer', link_args: '-fsanitize=fuzzer',
+      dependencies: fs_dep,
+    ),
+    args: [
+      '-seed=1', '-runs=300000', '-max_len=256',
+      '-dict=' + meson.current_source_dir() / 'fuzz_frame.dict',
+    ],
+    suite: 'fuzz', timeout: 300,
+  )
+endif
