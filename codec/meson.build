@@ -7,6 +7,7 @@ codec_sources = files(
   'layouts/embr.c',
   'layouts/fmsr.c',
   'layouts/fr.c',
+  'layouts/fr_margin.c',
   'layouts/lrc.c',
   'layouts/mirror.c',
   'layouts/raid.c',

@@ -172,7 +172,7 @@ void design_make(unsigned width, unsigned blocks, unsigned copies,
 			holders[b] |= mask_of((b * copies + c) % width);
 		overlap_add(&overlap, holders[b], true);
 	}
-	if (copies < 2 || copies == width)
+	if (copies < 2 || copies >= width)
 		return;
 	least = clashes_least(width, blocks, copies);
 	for (unsigned i = 0;

@@ -197,7 +197,7 @@ static struct plan *regenerate(const struct code *code, unsigned lost,
 	unsigned n = code->layout.width;
 	struct factors factors;
 	struct choice choice;
-	struct draw draw;
+	struct draw draw = { 0 };
 
 	memcpy(&factors, code->params, params_len(n));
 	for (unsigned i = 0; i < DRAWS_MAX; i++) {

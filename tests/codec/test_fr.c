@@ -1,7 +1,7 @@
 /* The placements of fr, and the bound on their tolerance. */
-#include "codec/code.h"
 #include "codec/layouts/design.h"
 #include "codec/layouts/fr.h"
+#include "codec/layouts/fr_margin.h"
 #include "codec/random.h"
 #include "tests/codec/stripe.h"
 
@@ -131,13 +131,13 @@ static void the_bound_never_promises_too_much(void)
 
 	for (unsigned round = 0; round < 200; round++) {
 		struct layout *layout = placement_draw(&seed);
-		int margins[1 << 9];
+		int margins[1 << 9] = { 0 };
 
 		if (!layout)
 			continue;
 		margins_by_force(layout, margins);
 		for (uint64_t up = 0; up < mask_of(layout->width); up++) {
-			int bound = fr_family.margin(code_of(layout), up);
+			int bound = fr_margin(code_of(layout), up);
 
 			REQUIRE(bound <= margins[up]);
 			REQUIRE_EQUAL(layout_margin(layout, up), margins[up]);
@@ -147,6 +147,22 @@ static void the_bound_never_promises_too_much(void)
 		layout_free(layout);
 	}
 	REQUIRE(cases > 1000 && exact > cases / 2);
+}
+
+static void defaults_survive_as_many_losses_as_copies(void)
+{
+	for (unsigned copies = 1; copies <= 7; copies++) {
+		for (unsigned width = copies + 2; width <= LAYOUT_WIDTH_MAX;
+		     width += 1 + width / 4) {
+			char spec[LAYOUT_SPEC_MAX];
+			struct layout *layout;
+
+			snprintf(spec, sizeof(spec), "fr:copies=%u", copies);
+			layout = layout_make(spec, width);
+			REQUIRE(layout->tolerance >= copies);
+			layout_free(layout);
+		}
+	}
 }
 
 static void placement_refuse(const char *spec, struct fr_placement placement,
@@ -185,4 +201,5 @@ static void bad_placements_are_refused(void)
 UNIT_MAIN(UNIT(two_copies_make_a_regular_graph),
 	  UNIT(steiner_systems_are_found), UNIT(any_sizes_are_balanced),
 	  UNIT(the_bound_never_promises_too_much),
+	  UNIT(defaults_survive_as_many_losses_as_copies),
 	  UNIT(bad_placements_are_refused))
