@@ -1,13 +1,12 @@
 /* ncfs-bench trace: writes a Zipf trace as an iolog that fio reads too. */
 #include "fs/base/util.h"
 #include "tools/ncfs-bench/commands.h"
+#include "tools/ncfs-bench/trace.h"
 #include "tools/ncfs-bench/zipf.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
-
-#define FILES_MAX 65536
 
 struct settings {
 	struct zipf_options zipf;
@@ -32,13 +31,13 @@ static int settings_read(const struct arguments *arguments,
 		      error) ||
 	    flag_number(arguments, "requests", 1, UINT64_MAX,
 			&settings->requests, error) ||
-	    flag_number(arguments, "files", 1, FILES_MAX, &settings->files,
-			error) ||
+	    flag_number(arguments, "files", 1, TRACE_FILES_MAX,
+			&settings->files, error) ||
 	    flag_number(arguments, "shift", 1, UINT64_MAX, &zipf->shift_every,
 			error) ||
 	    flag_number(arguments, "seed", 0, UINT64_MAX, &zipf->seed, error) ||
 	    flag_size(arguments, "size", 1, BIT(60), &zipf->bytes, error) ||
-	    flag_size(arguments, "request-size", 1, 64 * MIB,
+	    flag_size(arguments, "request-size", 1, REQUEST_BYTES_MAX,
 		      &zipf->request_bytes, error))
 		return -EINVAL;
 	zipf->item_bytes = zipf->request_bytes;
