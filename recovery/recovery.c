@@ -36,8 +36,7 @@ static void on_read(void *context, const struct store_read_event *event)
 {
 	struct recovery *recovery = context;
 
-	if (!recovery->options.untracked)
-		tracker_read(recovery->tracker, event->segment, event->waiting);
+	tracker_read(recovery->tracker, event->segment, event->waiting);
 	if (recovery->options.read)
 		recovery->options.read(recovery->options.context, event);
 }

@@ -63,7 +63,6 @@ struct recovery_options {
 	void (*read)(void *context, const struct store_read_event *event);
 	void (*members_changed)(void *context);
 	void *context;
-	bool untracked; /* reads warm nothing: to measure what tracking costs */
 };
 
 struct repair_progress {

@@ -1,0 +1,1 @@
+bench_sources += files('command.c', 'report.c', 'rig.c', 'tracking.c', 'trial.c', 'user.c')

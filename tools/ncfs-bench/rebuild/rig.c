@@ -1,0 +1,188 @@
+#include "tools/ncfs-bench/rebuild/rig.h"
+
+#include "fs/backend/dir.h"
+#include "fs/base/memory.h"
+#include "tools/common/human.h"
+
+#include <errno.h>
+#include <ftw.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+
+static int entry_remove(const char *path, const struct stat *stat, int kind,
+			struct FTW *where)
+{
+	(void)stat, (void)kind, (void)where;
+	remove(path);
+	return 0;
+}
+
+static void tree_remove(const char *path)
+{
+	nftw(path, entry_remove, 16, FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
+}
+
+static char *backend_path(const struct rig *rig, unsigned index)
+{
+	return memory_printf("%s/node%u", rig->dir, index);
+}
+
+struct backend *rig_backend(struct rig *rig, unsigned index)
+{
+	char *path = backend_path(rig, index);
+	struct backend *backend = dir_backend_new(path);
+
+	free(path);
+	if (rig->options->disks == RIG_DISK_EACH)
+		return disk_wrap(rig->disks[index], 0, backend);
+	if (rig->options->disks == RIG_ONE_DISK)
+		return disk_wrap(rig->disks[0], index, backend);
+	return backend;
+}
+
+void rig_lose(struct rig *rig, unsigned index)
+{
+	char *path = backend_path(rig, index);
+
+	tree_remove(path);
+	free(path);
+}
+
+void rig_charge(struct rig *rig, bool on)
+{
+	for (unsigned i = 0; i <= rig->options->nodes && rig->disks[i]; i++)
+		disk_charge(rig->disks[i], on);
+}
+
+static int scratch_make(struct rig *rig, struct error *error)
+{
+	const char *parent =
+		rig->options->dir ? rig->options->dir : getenv("TMPDIR");
+	struct statvfs space;
+
+	parent = parent && *parent ? parent : "/tmp";
+	if (rig->options->dir)
+		mkdir(parent, 0777);
+	if (!statvfs(parent, &space) && space.f_blocks &&
+	    space.f_bavail * space.f_frsize < rig->options->disk_bytes)
+		return error_set(
+			error, -ENOSPC,
+			"the pool needs %s, and %s has %s free; --dir "
+			"names another place",
+			human_bytes(rig->options->disk_bytes).text, parent,
+			human_bytes(space.f_bavail * space.f_frsize).text);
+
+	char *path = memory_printf("%s/ncfs-bench.XXXXXX", parent);
+
+	rig->dir = mkdtemp(path) ? realpath(path, NULL) : NULL;
+	free(path);
+	if (rig->dir)
+		rig->mountpoint = memory_printf("%s/mount", rig->dir);
+	if (!rig->dir || mkdir(rig->mountpoint, 0700))
+		return error_set(error, -EIO,
+				 "cannot make a directory in %s: %s", parent,
+				 strerror(errno));
+	return 0;
+}
+
+int rig_start(struct rig *rig, const struct rig_options *options,
+	      struct error *error)
+{
+	struct backend *backends[POOL_BACKENDS_MAX];
+	uint8_t id[POOL_ID_BYTES];
+
+	*rig = (struct rig){ .options = options };
+
+	int rc = scratch_make(rig, error);
+
+	if (!rc)
+		rc = user_new(&options->workload, rig->mountpoint, &rig->user,
+			      error);
+	if (rc)
+		return rc;
+	if (options->disks == RIG_ONE_DISK)
+		rig->disks[0] = disk_new(&disk_hdd, options->nodes + 1);
+	for (unsigned i = 0;
+	     options->disks == RIG_DISK_EACH && i <= options->nodes; i++)
+		rig->disks[i] = disk_new(&disk_hdd, 1);
+	for (unsigned i = 0; i < options->nodes; i++)
+		backends[i] = rig_backend(rig, i);
+	rc = store_create(backends, options->nodes, &options->format, id,
+			  error);
+	for (unsigned i = 0; i < options->nodes; i++)
+		backends[i]->ops->close(backends[i]);
+	return rc;
+}
+
+int rig_mount(struct rig *rig, const struct recovery_options *recovery,
+	      struct error *error)
+{
+	struct backend *backends[POOL_BACKENDS_MAX];
+	char *cache_dir = memory_printf("%s/cache", rig->dir);
+	/* One of two backends is no majority. */
+	struct store_options options = { .cache_dir = cache_dir,
+					 .holder = "ncfs-bench",
+					 .degraded = true };
+	struct mount_options mount = { .mountpoint = rig->mountpoint,
+				       .source = "ncfs-bench" };
+
+	for (unsigned i = 0; i < rig->options->nodes; i++)
+		backends[i] = rig_backend(rig, i);
+
+	int rc = store_open(backends, rig->options->nodes, NULL, &options,
+			    &rig->store, error);
+
+	free(cache_dir);
+	if (rc) {
+		rig->store = NULL;
+		return rc;
+	}
+	rig->recovery = recovery_new(rig->store, recovery);
+	rc = mount_start(rig->store, &mount, &rig->mount, error);
+	if (rc) {
+		rig->mount = NULL;
+		return rc;
+	}
+	return user_do(rig->user, USER_OPEN, error);
+}
+
+static int serving_stop(struct rig *rig)
+{
+	if (rig->mount)
+		mount_close(rig->mount);
+	if (rig->recovery)
+		recovery_free(rig->recovery);
+
+	int rc = rig->store ? store_close(rig->store) : 0;
+
+	rig->mount = NULL;
+	rig->recovery = NULL;
+	rig->store = NULL;
+	return rc;
+}
+
+int rig_unmount(struct rig *rig, struct error *error)
+{
+	int rc = user_do(rig->user, USER_CLOSE, error);
+
+	if (rc)
+		return rc;
+	rc = serving_stop(rig);
+	return rc ? error_set(error, rc, "cannot close the pool: %s",
+			      strerror(-rc))
+		  : 0;
+}
+
+void rig_end(struct rig *rig)
+{
+	user_free(rig->user);
+	rig_charge(rig, false);
+	serving_stop(rig);
+	for (unsigned i = 0; i <= rig->options->nodes && rig->disks[i]; i++)
+		disk_free(rig->disks[i]);
+	if (rig->dir)
+		tree_remove(rig->dir);
+	free(rig->dir);
+	free(rig->mountpoint);
+}

@@ -1,0 +1,40 @@
+/*
+ * One rebuild under reads: fill a new pool, warm its tracker, unmount, lose a
+ * backend, mount again, and rebuild while the reads go on. With one seed the
+ * two orders get the same pool, loss and reads.
+ */
+#pragma once
+
+#include "tools/ncfs-bench/rebuild/rig.h"
+
+/* Sizes of 0 are filled in by setup_complete(). */
+struct setup {
+	struct rig_options rig;
+	char layout[LAYOUT_SPEC_MAX];
+	uint64_t node_bytes;
+	unsigned workers;
+	uint64_t segments;
+};
+
+/* -EINVAL: there can be no such pool, or it could not be rebuilt. */
+int setup_complete(struct setup *setup, struct error *error);
+
+enum figure {
+	FIGURE_REBUILD_SECONDS,
+	FIGURE_THROUGHPUT_MIB_S,
+	FIGURE_MEAN_MS,
+	FIGURE_P99_MS,
+	/* Of the reads that met the lost backend: after its rebuild, or before.
+	 */
+	FIGURE_GOOD_REQUESTS,
+	FIGURE_BAD_REQUESTS,
+	FIGURE_BAD_PERCENT,
+	FIGURE_REQUESTS,
+	FIGURE_SEGMENTS,
+	FIGURE_BYTES_READ,
+	FIGURE_BYTES_WRITTEN,
+	FIGURE_COUNT,
+};
+
+int trial_run(const struct setup *setup, uint64_t seed, enum repair_order order,
+	      double figures[FIGURE_COUNT], struct error *error);
