@@ -1,0 +1,171 @@
+ncfs-bench(1)
+
+# NAME
+
+ncfs-bench - measure ncfs and the codes that it is built on
+
+# SYNOPSIS
+
+*ncfs-bench* _COMMAND_ [_OPTION_...]
+
+# DESCRIPTION
+
+Each command has *--help*. Sizes may be written as 64K, 4M or 2GiB, in powers of
+1024. Results go to standard output. No command touches an existing pool.
+
+# TRACE
+
+*ncfs-bench trace* [_OPTION_...]
+
+Writes a read trace to standard output, as a version 2 iolog that *fio*(1) can
+play too. The data is cut into items, and the _r_-th most popular gets a share of
+the reads proportional to 1 / _r_^alpha. One seed always gives one trace.
+
+*--alpha* _A_
+	The skew, from 0 (uniform) to 2. Default 1.
+
+*--requests* _N_
+	How many reads. Default 100000.
+
+*--size* _N_, *--files* _N_
+	The size of all the data, and the number of files that share it. Default
+	256M in one.
+
+*--request-size* _N_, *--item-size* _N_
+	The size of a read, and of an item, in which it falls anywhere. Default 64K,
+	and the size of a read.
+
+*--clustered*
+	Lays the items out by rank, from a random place on. Otherwise they are
+	shuffled.
+
+*--shift* _N_
+	Picks a new hot set every _N_ reads.
+
+*--seed* _N_
+	Default 1.
+
+# REPLAY
+
+*ncfs-bench replay* _TRACE_ _DIR_ [_OPTION_...]
+
+Plays a trace on any directory, and reports throughput and latency. _TRACE_ is a
+fio iolog of version 2 or 3, or a table in the MSR Cambridge or SPC format; *-*
+is standard input. The whole trace is checked first, and kept in a temporary
+file of 24 bytes a request. It may name 65536 files, and a request may be up to
+64 MiB. Of an iolog, only reads, writes and waits are played.
+
+Every name is taken to be inside _DIR_, even an absolute one, and no symbolic
+link is followed. An MSR disk is the file _HOST_._DISK_, and an SPC unit is
+asu._UNIT_. A file that is missing is made and filled with a pattern, and each
+byte read from such a file is checked. No other file is changed without
+*--writes*. Reads bypass the page cache, and are widened to whole 4 KiB for that.
+
+*--clients* _N_
+	Requests in flight at most. Default 1, or 32 with *--rate* or *--speed*.
+
+*--rate* _N_
+	Starts _N_ requests a second, and counts each one's latency from when it
+	was due. Otherwise each client starts a request when its last one ends.
+
+*--speed* _X_
+	Likewise at the trace's own times, _X_ times as fast.
+
+*--seconds* _N_
+	Stops after this long.
+
+*--wrap* _SIZE_
+	Folds offsets into the first _SIZE_ of each file.
+
+*--writes*
+	Plays the writes too, through the page cache. *They overwrite the files.*
+
+*--buffered*
+	Reads through the page cache.
+
+*--json*
+	Prints _format_, _direct_, _files_, _reads_, _writes_, _writes_skipped_,
+	_bytes_, _bytes_verified_, _seconds_, _throughput_mib_s_, _mean_ms_,
+	_p50_ms_, _p99_ms_ and _max_ms_.
+
+# REBUILD
+
+*ncfs-bench rebuild* [_OPTION_...]
+
+Fills a scratch pool through a real mount, warms its tracker, loses a backend,
+and rebuilds it while reads go on: once in sequential order and once in hot
+order, with the same pool, loss and reads. Reads bypass the page cache, and each
+byte is checked. Of the reads that meet the lost backend, a _bad_ one finds its
+segment not yet rebuilt, and a _good_ one finds it rebuilt.
+
+The first five options take lists, separated by commas. Every combination is run.
+
+*--layout* _L_, *--nodes* _N_, *--block-size* _N_
+	Default embr, 4 and 64K.
+
+*--alpha* _A_
+	As for *trace*.
+
+*--rate* _N_
+	As for *replay*.
+
+*--size-per-node* _N_
+	Default 100M.
+
+*--segment-size* _N_
+	Rounded down to whole stripes. The default is the largest that gives 256
+	segments, up to 8M.
+
+*--disk-model* none|hdd
+	With hdd, each backend is as slow as a 500 GB disk at 7200 rpm, with a mean
+	seek of 8.5 ms, 150 MB/s and no cache, that serves one request at a time.
+
+*--one-disk*
+	Models one disk with a partition for each backend.
+
+*--workers* _N_
+	Segments in flight. Default 4.
+
+*--clients* _N_, *--request-size* _N_, *--item-size* _N_, *--clustered*, *--shift* _N_
+	As above, but a read is one block by default, and an item is one segment.
+
+*--trace* _FILE_
+	Plays the reads of a trace in a loop, folded into the pool's data, in place
+	of Zipf's. Up to the first half of them warm the tracker.
+
+*--runs* _N_, *--seed* _N_
+	Runs of each order, and the seed of the first. Default 3 and 1.
+
+*--dir* _DIR_
+	Where the scratch pool goes. Default $TMPDIR, or /tmp.
+
+*--json*
+	Prints the settings, _gain_percent_, and the objects _sequential_ and _hot_.
+	Each has the means of _rebuild_seconds_, _throughput_mib_s_, _mean_ms_,
+	_p99_ms_, _good_requests_, _bad_requests_, _bad_percent_, _requests_,
+	_segments_, _bytes_read_ and _bytes_written_, and the same for each of its
+	_runs_. A sweep prints a list of such _points_.
+
+*--csv*
+	Prints a row for each run of each order.
+
+*--plot* _FILE.svg_
+	Also draws the means, with the range over the runs.
+
+# TRACKING
+
+*ncfs-bench tracking* [*--rounds* _N_] [*--segments* _N_] [*--dir* _DIR_] [*--json*]
+
+Reads 4 KiB at a time through a mount, in rounds of 50 ms with the temperature
+tracker and 50 ms without (default 300), and reports the throughput lost. It also
+reports the memory and the work a step of a scheduler that holds *--segments*
+(default ten million).
+
+# EXIT STATUS
+
+0 when done; 1 on a failure, such as a wrong byte read; 2 for wrong usage or a
+malformed trace.
+
+# SEE ALSO
+
+*ncfs*(1), *ncfs-repair*(1), *fio*(1)
