@@ -7,6 +7,7 @@
 #include "tests/support/unit.h"
 
 #include <errno.h>
+#include <stdatomic.h>
 
 #define PATIENCE_MS 60000
 

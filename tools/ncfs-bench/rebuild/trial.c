@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <math.h>
+#include <stdlib.h>
 
 #define SEGMENTS_WANTED 256
 #define WARM_READS_A_SEGMENT 16
