@@ -2,8 +2,8 @@
  * Streams the rows of a table, as spreadsheets and people save one. Quotes are
  * as in RFC 4180. The separator (comma, semicolon, tab, bar or blanks) is the
  * one that a "sep=" line names, or else the one that fits the first rows best.
- * Blank rows and lines that start with '#' are skipped. Cells are trimmed, and
- * empty ones at the end of a row are dropped.
+ * Blank rows and comments ("# ...") are skipped. Cells are trimmed, and empty
+ * ones at the end of a row are dropped.
  */
 #pragma once
 

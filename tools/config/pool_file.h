@@ -85,7 +85,7 @@ struct pool_edit {
 int pool_file_edit(const char *path, const struct pool_edit *edits,
 		   unsigned count, struct error *error);
 
-/* The settings for an S3 address. Never NULL. */
+/* The section whose address, bucket or prefix fits best. Never NULL. */
 const struct pool_s3 *pool_file_s3(const struct pool_file *pool,
 				   const char *address);
 

@@ -1,0 +1,18 @@
+/* How a value in the pool file is quoted, so that it can hold any bytes. */
+#pragma once
+
+#include "fs/base/log.h"
+
+#include <stdio.h>
+
+enum value_kind {
+	VALUE_WORD, /* has no blank followed by ';' or '#' of its own */
+	VALUE_PATH,
+	VALUE_LINE, /* the rest of the line as it is: a shell reads it */
+};
+
+/* Takes the quotes and the comment off what follows the '='. Free `value`. */
+int value_read(const char *raw, enum value_kind kind, char **value,
+	       struct error *error);
+/* Writes it as UTF-8 on one line, in quotes only where it needs them. */
+void value_write(FILE *out, const char *value);
