@@ -94,7 +94,8 @@ static size_t scheme_len(const char *text)
 int address_resolve(const char *text, const char *base, char **address,
 		    struct error *error)
 {
-	size_t scheme = scheme_len(text), len = strlen(text);
+	size_t scheme = scheme_len(text), len = strcspn(text, "?");
+	const char *query = text + len;
 	enum address_kind kind = address_kind(text);
 	size_t folded;
 	char *url;
@@ -113,7 +114,7 @@ int address_resolve(const char *text, const char *base, char **address,
 		return error_set(error, -EINVAL, "%s names no %s", text,
 				 kind == ADDRESS_S3 ? "bucket" : "host");
 	/* Host names are case-blind. IPv6 zones and S3 prefixes are not. */
-	url = memory_printf("%.*s", (int)len, text);
+	url = memory_printf("%.*s%s", (int)len, text, query);
 	folded = kind == ADDRESS_NODE ? strcspn(url, "%") : scheme;
 	for (size_t i = 0; i < folded; i++)
 		url[i] = (char)tolower((unsigned char)url[i]);

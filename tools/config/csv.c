@@ -100,6 +100,7 @@ static char separator_choose(const struct csv *csv)
 
 static int sample_read(struct csv *csv, struct error *error)
 {
+	bool quoted = false;
 	char *line;
 	int rc = 0;
 
@@ -107,8 +108,11 @@ static int sample_read(struct csv *csv, struct error *error)
 	       (rc = text_next(csv->text, &line, error)) > 0) {
 		const char *hint = line + (*line == '"');
 
-		if (!line[strspn(line, " \t")] || is_comment(line))
+		/* Inside quotes, such a line is part of a cell. */
+		if (!quoted && (!line[strspn(line, " \t")] || is_comment(line)))
 			continue;
+		for (const char *at = line; (at = strchr(at, '"')); at++)
+			quoted = !quoted;
 		if (!csv->sample_count && strncasecmp(hint, "sep=", 4) == 0 &&
 		    hint[4]) {
 			csv->separator = hint[4];

@@ -20,6 +20,7 @@ struct pool_s3 {
 	char *ca_file;
 	char *credentials_file;
 	char *profile;
+	uint64_t capacity_bytes;
 };
 
 struct pool_list {
@@ -41,7 +42,8 @@ struct pool_file {
 	uint64_t deadline_ms;	 /* fits an unsigned */
 	uint64_t memory_bytes;
 	char *key_file;
-	char *on_change; /* a command line for sh -c */
+	char *on_change; /* a command, its quotes as written; no shell runs it
+			  */
 	unsigned s3_count;
 	struct pool_s3 s3[POOL_LIST_MAX];
 };

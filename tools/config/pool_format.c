@@ -47,6 +47,14 @@ static void duration_write(FILE *out, const char *name, uint64_t ms)
 		pool_line_write(out, name, duration_spell(ms, text));
 }
 
+static void size_write(FILE *out, const char *name, uint64_t bytes)
+{
+	char text[UNITS_TEXT_MAX];
+
+	if (bytes)
+		pool_line_write(out, name, size_spell(bytes, text));
+}
+
 static void s3_write(FILE *out, const struct pool_s3 *s3)
 {
 	fputs("\n[s3]\n", out);
@@ -56,16 +64,13 @@ static void s3_write(FILE *out, const struct pool_s3 *s3)
 	pool_line_write(out, "ca-file", s3->ca_file);
 	pool_line_write(out, "credentials", s3->credentials_file);
 	pool_line_write(out, "profile", s3->profile);
+	size_write(out, "capacity", s3->capacity_bytes);
 }
 
 static void settings_write(FILE *out, const struct pool_file *pool)
 {
-	char text[UNITS_TEXT_MAX];
-
 	duration_write(out, "deadline", pool->deadline_ms);
-	if (pool->memory_bytes)
-		pool_line_write(out, "memory",
-				size_spell(pool->memory_bytes, text));
+	size_write(out, "memory", pool->memory_bytes);
 	duration_write(out, "spare-after", pool->spare_after_ms);
 	pool_line_write(out, "key", pool->key_file);
 	if (pool->on_change)

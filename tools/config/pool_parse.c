@@ -142,6 +142,14 @@ static int memory_set(struct parser *parser, const char *value, void *field)
 	return rc;
 }
 
+static int capacity_set(struct parser *parser, const char *value, void *field)
+{
+	int rc = size_parse(value, field, &parser->cause);
+
+	return !rc && !*(uint64_t *)field ? REFUSE(parser, "it cannot be 0")
+					  : rc;
+}
+
 static int s3_address_set(struct parser *parser, const char *value, void *field)
 {
 	if (address_kind(value) != ADDRESS_S3)
@@ -175,13 +183,14 @@ static const struct setting {
 	{ "key", VALUE_PATH, IN_POOL(key_file), key_set },
 	{ "deadline", VALUE_WORD, IN_POOL(deadline_ms), deadline_set },
 	{ "memory", VALUE_WORD, IN_POOL(memory_bytes), memory_set },
-	{ "on-change", VALUE_LINE, IN_POOL(on_change), string_set },
+	{ "on-change", VALUE_COMMAND, IN_POOL(on_change), string_set },
 	{ "address", VALUE_PATH, IN_S3(address), s3_address_set },
 	{ "endpoint", VALUE_WORD, IN_S3(endpoint), endpoint_set },
 	{ "region", VALUE_WORD, IN_S3(region), string_set },
 	{ "ca-file", VALUE_PATH, IN_S3(ca_file), path_set },
 	{ "credentials", VALUE_PATH, IN_S3(credentials_file), path_set },
 	{ "profile", VALUE_WORD, IN_S3(profile), string_set },
+	{ "capacity", VALUE_WORD, IN_S3(capacity_bytes), capacity_set },
 };
 
 /* Blind to case, and to '-', '_' and blanks. */
@@ -457,8 +466,7 @@ static bool scope_covers(const char *scope, const char *address)
 {
 	size_t len = strlen(scope);
 
-	return strncmp(scope, address, len) == 0 &&
-	       (!address[len] || address[len] == '/');
+	return strncmp(scope, address, len) == 0 && strchr("/?", address[len]);
 }
 
 const struct pool_s3 *pool_file_s3(const struct pool_file *pool,

@@ -32,5 +32,3 @@ size_t text_line_number(const struct text *text);
 
 /* Cuts blanks off both ends, in place; no-break spaces count as blanks. */
 char *text_trim(char *text);
-/* The length of the valid UTF-8 character at `text`, or 0. */
-size_t text_character(const char *text);

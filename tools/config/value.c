@@ -3,6 +3,7 @@
 #include "fs/base/bytes.h"
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
+#include "tools/common/human.h"
 #include "tools/config/text.h"
 
 #include <ctype.h>
@@ -109,12 +110,31 @@ static int uncomment(char *text, enum value_kind kind, struct error *error)
 	return 0;
 }
 
+/* Leaves the quotes of a command's words in place, for whoever runs it. */
+static void command_uncomment(char *text)
+{
+	bool word_starts = true;
+	char quote = 0, *at;
+
+	for (at = text; *at && !(word_starts && starts_comment(*at)); at++) {
+		word_starts = !quote && isblank((unsigned char)*at);
+		if (*at == '\\' && quote != '\'' && at[1])
+			at++;
+		else if (*at == quote)
+			quote = 0;
+		else if (!quote && (*at == '"' || *at == '\''))
+			quote = *at;
+	}
+	*at = '\0';
+	text_trim(text);
+}
+
 /* The first byte that is not part of a UTF-8 character, or 0. */
 static unsigned stray_byte(const char *text)
 {
 	size_t len;
 
-	while ((len = text_character(text)))
+	while (*text && (len = utf8_length(text)))
 		text += len;
 	return (unsigned char)*text;
 }
@@ -127,7 +147,9 @@ int value_read(const char *raw, enum value_kind kind, char **value,
 	unsigned stray = stray_byte(text);
 	int rc = 0;
 
-	if (kind != VALUE_LINE)
+	if (kind == VALUE_COMMAND)
+		command_uncomment(text);
+	else
 		rc = quotes ? unquote(text, quotes, error)
 			    : uncomment(text, kind, error);
 	/* In a comment it does no harm. */
@@ -169,7 +191,7 @@ void value_write(FILE *out, const char *value)
 	fputc('"', out);
 	while (*value) {
 		const char *known = strchr(escape_bytes, *value);
-		size_t len = text_character(value);
+		size_t len = utf8_length(value);
 
 		if (known)
 			fprintf(out, "\\%c",

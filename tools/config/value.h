@@ -8,7 +8,7 @@
 enum value_kind {
 	VALUE_WORD, /* has no blank followed by ';' or '#' of its own */
 	VALUE_PATH,
-	VALUE_LINE, /* the rest of the line as it is: a shell reads it */
+	VALUE_COMMAND, /* keeps its quotes */
 };
 
 /* Takes the quotes and the comment off what follows the '='. Free `value`. */
