@@ -151,9 +151,9 @@ static void any_path_comes_back(void)
 		size_t len = round % 100 < 2 ? 4095 : 2 + round % 9;
 
 		for (size_t i = 1; i < len; i++) {
-			path[i] = round % 2 ? hard[random_below(&seed,
-								strlen(hard))]
-					    : 1 + random_below(&seed, 255);
+			path[i] = (char)(1 + random_below(&seed, 255));
+			if (round % 2)
+				path[i] = hard[(uint8_t)path[i] % strlen(hard)];
 			if (path[i] == '/' || path[i] == '.')
 				path[i] = '\xff';
 		}
