@@ -8,7 +8,9 @@
 
 int service_reserve(struct service *service, uint64_t bytes)
 {
-	if ((service->buffered_bytes += bytes) <= BUFFERED_BYTES_MAX)
+	uint64_t before = atomic_fetch_add(&service->buffered_bytes, bytes);
+
+	if (before + bytes <= BUFFERED_BYTES_MAX)
 		return 0;
 	service->buffered_bytes -= bytes;
 	return -ENOBUFS;

@@ -36,7 +36,7 @@ void term_format(const struct term *term, struct writer *out)
 	write_u16(out, (uint16_t)term->rows);
 	write_u32(out, term->slot_bytes);
 	write_u32(out, term->slice_bytes);
-	write_u8(out, term->origin);
+	write_u8(out, (uint8_t)term->origin);
 	if (term->origin == ORIGIN_SHARD) {
 		write_string(out, term->name);
 		write_bytes(out, term->digest, DIGEST_BYTES);

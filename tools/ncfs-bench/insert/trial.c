@@ -155,7 +155,7 @@ static void rndflw_step(struct job *job)
 	for (unsigned p = 0; p < graph->width; p++)
 		if ((graph->parents[p][0] == made ||
 		     graph->parents[p][1] == made) &&
-		    --insert->awaited[p] == 0)
+		    atomic_fetch_sub(&insert->awaited[p], 1) == 1)
 			task_start(insert->run->nodes, insert, p, rndflw_step);
 }
 
