@@ -7,3 +7,8 @@ server_dep = declare_dependency(
   ),
   dependencies: fs_dep,
 )
+
+programs += executable(
+  'ncfs-node', 'main.c',
+  c_args: strict, dependencies: [server_dep, tools_dep], install: true,
+)
