@@ -1,6 +1,8 @@
 /* Reads the values of a command's flags. */
 #include "tools/common/program.h"
 
+#include "tools/config/units.h"
+
 #include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
@@ -69,6 +71,37 @@ int flag_real(const struct arguments *arguments, const char *name, double min,
 				 name, min, max, text);
 	*real = value;
 	return 0;
+}
+
+static int flag_amount(const struct arguments *arguments, const char *name,
+		       int (*parse)(const char *, uint64_t *, struct error *),
+		       uint64_t *amount, struct error *error)
+{
+	const char *text = flag_value(arguments, name);
+	struct error cause;
+	uint64_t value;
+
+	if (!text)
+		return 0;
+	if (parse(text, &value, &cause))
+		return error_set(error, -EINVAL, "--%s: %s", name, cause.text);
+	if (!value)
+		return error_set(error, -EINVAL, "--%s must be more than 0",
+				 name);
+	*amount = value;
+	return 0;
+}
+
+int flag_size(const struct arguments *arguments, const char *name,
+	      uint64_t *bytes, struct error *error)
+{
+	return flag_amount(arguments, name, size_parse, bytes, error);
+}
+
+int flag_rate(const struct arguments *arguments, const char *name,
+	      uint64_t *bytes_s, struct error *error)
+{
+	return flag_amount(arguments, name, rate_parse, bytes_s, error);
 }
 
 int flag_choice(const struct arguments *arguments, const char *name,

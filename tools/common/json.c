@@ -47,6 +47,16 @@ void json_set_text(json_t *object, const char *key, const char *text)
 	json_object_set_new(object, key, text ? json_text(text) : json_null());
 }
 
+void json_set_hex(json_t *object, const char *key, const void *bytes,
+		  size_t len)
+{
+	char *hex = memory_new(len + 1, 2);
+
+	hex_format(bytes, len, hex);
+	json_set_text(object, key, hex);
+	free(hex);
+}
+
 void json_set_path(json_t *object, const char *key, const char *path)
 {
 	json_set_text(object, key, path);
@@ -54,11 +64,8 @@ void json_set_path(json_t *object, const char *key, const char *path)
 		return;
 
 	char *hex_key = memory_printf("%s_hex", key);
-	char *hex = memory_new(strlen(path) + 1, 2);
 
-	hex_format(path, strlen(path), hex);
-	json_set_text(object, hex_key, hex);
-	free(hex);
+	json_set_hex(object, hex_key, path, strlen(path));
 	free(hex_key);
 }
 
@@ -84,21 +91,40 @@ const char *json_get_text(const json_t *object, const char *key)
 	return json_string_value(json_object_get(object, key));
 }
 
+void *json_get_hex(const json_t *object, const char *key, size_t *len)
+{
+	const char *hex = json_get_text(object, key);
+	char *bytes;
+
+	*len = hex ? strlen(hex) / 2 : 0;
+	if (!*len)
+		return NULL;
+	bytes = memory_new(*len + 1, 1);
+	if (hex_parse(hex, bytes, *len))
+		return bytes;
+	free(bytes);
+	*len = 0;
+	return NULL;
+}
+
 char *json_get_path(const json_t *object, const char *key)
 {
 	char *hex_key = memory_printf("%s_hex", key);
-	const char *hex = json_get_text(object, hex_key);
 	const char *text = json_get_text(object, key);
+	size_t len;
+	char *path = json_get_hex(object, hex_key, &len);
 
 	free(hex_key);
-	if (hex) {
-		char *path = memory_new(strlen(hex) / 2 + 1, 1);
+	return path || !text ? path : memory_string(text);
+}
 
-		if (hex_parse(hex, path, strlen(hex) / 2))
-			return path;
-		free(path);
-	}
-	return text ? memory_string(text) : NULL;
+char *json_get_quoted(const json_t *object, const char *key)
+{
+	char *path = json_get_path(object, key);
+	char *word = shell_quote(path ? path : "");
+
+	free(path);
+	return word;
 }
 
 void json_print(json_t *value)

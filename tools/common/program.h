@@ -81,6 +81,11 @@ int flag_number(const struct arguments *arguments, const char *name,
 		struct error *error);
 int flag_real(const struct arguments *arguments, const char *name, double min,
 	      double max, double *real, struct error *error);
+/* Neither takes 0. */
+int flag_size(const struct arguments *arguments, const char *name,
+	      uint64_t *bytes, struct error *error);
+int flag_rate(const struct arguments *arguments, const char *name,
+	      uint64_t *bytes_s, struct error *error);
 /* `choices` ends with NULL, and the result is an index into it. */
 int flag_choice(const struct arguments *arguments, const char *name,
 		const char *const *choices, unsigned *choice,

@@ -1,6 +1,7 @@
 #include "tools/common/progress.h"
 
 #include "fs/base/clock.h"
+#include "fs/base/log.h"
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
 #include "tools/common/human.h"
@@ -28,18 +29,22 @@ static char *figures(const struct progress_bar *bar, uint64_t done,
 {
 	double seconds = (double)(bar->drawn_ms - bar->started_ms) / 1000;
 	double gained = (double)minus(done, bar->first_done);
+	bool paced = seconds >= 0.5 && gained > 0;
+	struct human left = human_seconds(
+		paced ? (double)minus(total, done) * seconds / gained : 0);
 
 	if (bar->counts)
-		return memory_printf("%" PRIu64 " of %" PRIu64, done, total);
-	if (seconds < 0.5 || gained == 0)
+		return memory_printf("%" PRIu64 " of %" PRIu64 "%s%s%s", done,
+				     total, paced ? ", " : "",
+				     paced ? left.text : "",
+				     paced ? " left" : "");
+	if (!paced)
 		return memory_printf("%s of %s", human_bytes(done).text,
 				     human_bytes(total).text);
-	return memory_printf(
-		"%s of %s, %s/s, %s left", human_bytes(done).text,
-		human_bytes(total).text,
-		human_bytes((uint64_t)(gained / seconds)).text,
-		human_seconds((double)minus(total, done) * seconds / gained)
-			.text);
+	return memory_printf("%s of %s, %s/s, %s left", human_bytes(done).text,
+			     human_bytes(total).text,
+			     human_bytes((uint64_t)(gained / seconds)).text,
+			     left.text);
 }
 
 static void draw(const struct progress_bar *bar, uint64_t done, uint64_t total)
@@ -78,6 +83,15 @@ void progress_bar_show(struct progress_bar *bar, uint64_t done, uint64_t total)
 	bar->drawn = isatty(STDERR_FILENO);
 	if (bar->drawn)
 		draw(bar, done, total);
+}
+
+void progress_bar_log(const struct progress_bar *bar, uint64_t done,
+		      uint64_t total)
+{
+	char *text = figures(bar, done, total);
+
+	log_info("%s: %s", bar->label, text);
+	free(text);
 }
 
 void progress_bar_clear(struct progress_bar *bar)

@@ -15,5 +15,8 @@ struct progress_bar {
 
 /* Shows the share done, the rate and the time left. Cheap to call often. */
 void progress_bar_show(struct progress_bar *bar, uint64_t done, uint64_t total);
+/* The same figures as a message, for a log. Call progress_bar_show() too. */
+void progress_bar_log(const struct progress_bar *bar, uint64_t done,
+		      uint64_t total);
 /* Wipes the bar: call it at the end, and before printing anything else. */
 void progress_bar_clear(struct progress_bar *bar);
