@@ -1,0 +1,77 @@
+#include "tools/ncfs/design.h"
+
+#include "tools/config/cost_layout.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+int design_read(const struct arguments *arguments, struct design *design,
+		struct error *error)
+{
+	struct store_format *format = &design->format;
+
+	*design = (struct design){ .format.layout =
+					   flag_value(arguments, "layout") };
+	if (flag_given(arguments, "tolerate") &&
+	    !flag_given(arguments, "costs"))
+		return error_set(error, -EINVAL, "--tolerate needs --costs");
+
+	int rc =
+		flag_size(arguments, "block-size", &format->block_bytes, error);
+
+	return rc ? rc
+		  : flag_size(arguments, "segment-size", &format->segment_bytes,
+			      error);
+}
+
+static int place_by_costs(const struct arguments *arguments, unsigned backends,
+			  struct design *design, struct error *error)
+{
+	struct cost_layout placed;
+	uint64_t tolerate = 0;
+	int rc = flag_number(arguments, "tolerate", 1, POOL_BACKENDS_MAX,
+			     &tolerate, error);
+
+	if (!rc)
+		rc = cost_layout_new(flag_value(arguments, "costs"),
+				     design->format.layout, backends,
+				     (unsigned)tolerate, &placed, error);
+	if (rc)
+		return rc;
+	if (placed.advice.text[0])
+		log_warning("%s", placed.advice.text);
+	costs_encode(&placed.costs, &design->costs);
+	design->cost = placed.cost;
+	design->layout = placed.layout;
+	design->format.layout = placed.layout->spec;
+	design->format.params = placed.layout->params;
+	design->format.params_len = placed.layout->params_len;
+	costs_free(&placed.costs);
+	return 0;
+}
+
+int design_make(const struct arguments *arguments, unsigned backends,
+		struct design *design, struct error *error)
+{
+	char why[LAYOUT_WHY_MAX];
+
+	if (backends > POOL_BACKENDS_MAX)
+		return error_set(
+			error, -EINVAL,
+			"%u backends are too many: a pool has up to %d",
+			backends, POOL_BACKENDS_MAX);
+	if (flag_given(arguments, "costs"))
+		return place_by_costs(arguments, backends, design, error);
+
+	int rc = layout_new(design->format.layout, backends, NULL, 0,
+			    &design->layout, why);
+
+	return rc ? error_set(error, rc, "%s", why) : 0;
+}
+
+void design_free(struct design *design)
+{
+	if (design->layout)
+		layout_free(design->layout);
+	free(design->costs.data);
+}

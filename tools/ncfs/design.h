@@ -1,0 +1,54 @@
+/* The flags with which create and convert choose a layout. */
+#pragma once
+
+#include "fs/base/bytes.h"
+#include "fs/store/store.h"
+#include "tools/common/program.h"
+
+#define DESIGN_FLAGS                                                           \
+	{ "layout", "LAYOUT", "the code, as listed below", 0, true },          \
+		{ "block-size", "N",                                           \
+		  "the unit that the code combines: a multiple of 4K", 0,      \
+		  false },                                                     \
+		{ "segment-size", "N",                                         \
+		  "the unit of allocation and rebuild: 16K to 64M", 0,         \
+		  false },                                                     \
+		{ "costs", "FILE",                                             \
+		  "for fr: a CSV of repair costs, with a row for each "        \
+		  "backend and a column for each block",                       \
+		  0, false },                                                  \
+	{                                                                      \
+		"tolerate", "N",                                               \
+			"with --costs: survive N losses, at a higher cost if " \
+			"need be",                                             \
+			0, false                                               \
+	}
+
+#define LAYOUTS_HELP                                                           \
+	"Layouts:\n"                                                           \
+	"  raid5, raid6    one or two parities across all backends\n"          \
+	"  rs:K+M          Reed-Solomon; survives M losses\n"                  \
+	"  mirror:R, raid1 R copies, or a copy on every backend\n"             \
+	"  raid0           no redundancy\n"                                    \
+	"  embr, embr:K    repair by copying; any K backends suffice\n"        \
+	"  fr, fr:blocks=T,data=B,copies=R\n"                                  \
+	"                  fractional repetition: repair by copying\n"         \
+	"  lrc:7,3, lrc:15,4, lrc:K+L+G, src:K+M\n"                            \
+	"                  repair from few backends\n"                         \
+	"  fmsr, clay:K+M  least storage, with little repair traffic\n"
+
+struct design {
+	struct store_format format;
+	struct layout *layout; /* after design_make() */
+	/* Only with --costs. */
+	struct writer costs; /* for NOTE_COSTS */
+	double cost;
+};
+
+/* Reads the flags alone. Call design_free() even if it fails. */
+int design_read(const struct arguments *arguments, struct design *design,
+		struct error *error);
+/* Makes the layout for that many backends, placing it by the costs if given. */
+int design_make(const struct arguments *arguments, unsigned backends,
+		struct design *design, struct error *error);
+void design_free(struct design *design);

@@ -1,0 +1,250 @@
+#include "tools/ncfs/hooks.h"
+
+#include "fs/base/clock.h"
+#include "fs/base/memory.h"
+#include "fs/base/util.h"
+#include "fs/base/workers.h"
+#include "tools/pool/status.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <spawn.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define RUN_MS_MAX 60000
+#define POLL_MS 20
+
+struct hooks {
+	struct workers *workers;
+	atomic_bool stopping;
+};
+
+/* Ends with NULL, as exec wants it. */
+struct strings {
+	char **items;
+	size_t count;
+};
+
+struct hook {
+	struct job job;
+	struct hooks *hooks;
+	struct strings words, environment;
+};
+
+static void strings_add(struct strings *strings, char *item)
+{
+	strings->items = memory_resize(strings->items, strings->count + 2,
+				       sizeof(char *));
+	strings->items[strings->count++] = item;
+	strings->items[strings->count] = NULL;
+}
+
+static void hook_free(struct hook *hook)
+{
+	while (hook->words.count)
+		free(hook->words.items[--hook->words.count]);
+	while (hook->environment.count)
+		free(hook->environment.items[--hook->environment.count]);
+	free(hook->words.items);
+	free(hook->environment.items);
+	free(hook);
+}
+
+/* Blanks part words; quotes and backslashes protect. False: a quote is open. */
+static bool split(const char *line, struct strings *words)
+{
+	char quote = 0;
+
+	while (*(line += strspn(line, " \t"))) {
+		char *out = memory_new(strlen(line) + 1, 1);
+
+		strings_add(words, out);
+		for (; *line && (quote || !strchr(" \t", *line)); line++) {
+			if (*line == quote)
+				quote = 0;
+			else if (!quote && strchr("'\"", *line))
+				quote = *line;
+			else if (*line == '\\' && line[1] && quote != '\'' &&
+				 (!quote || strchr("\"\\$`", line[1])))
+				*out++ = *++line;
+			else
+				*out++ = *line;
+		}
+	}
+	return !quote && words->count;
+}
+
+static void add_text(struct strings *environment, const char *name,
+		     const json_t *object, const char *key)
+{
+	char *value = json_get_path(object, key);
+
+	strings_add(environment,
+		    memory_printf("%s=%s", name, value ? value : ""));
+	free(value);
+}
+
+static void add_facts(struct strings *environment, const json_t *status,
+		      const char *previous_state)
+{
+	const json_t *backends = json_object_get(status, "backends");
+	unsigned down = 0;
+
+	add_text(environment, "NCFS_POOL", status, "pool");
+	add_text(environment, "NCFS_POOL_ID", status, "id");
+	add_text(environment, "NCFS_MOUNTPOINT", status, "mountpoint");
+	add_text(environment, "NCFS_STATE", status, "state");
+	add_text(environment, "NCFS_LAYOUT", status, "layout");
+	strings_add(environment,
+		    memory_printf("NCFS_PREVIOUS_STATE=%s", previous_state));
+	strings_add(environment, memory_printf("NCFS_TOLERATES=%u",
+					       (unsigned)json_get_count(
+						       status, "tolerates")));
+	strings_add(environment,
+		    memory_printf("NCFS_READ_ONLY=%d",
+				  json_get_bool(status, "read_only")));
+	for (size_t i = 0; i < json_array_size(backends); i++) {
+		char name[32];
+
+		if (!status_needs_replacing(json_array_get(backends, i)))
+			continue;
+		snprintf(name, sizeof(name), "NCFS_BACKEND_DOWN_%u", down++);
+		add_text(environment, name, json_array_get(backends, i),
+			 "address");
+	}
+	strings_add(environment, memory_printf("NCFS_BACKENDS_DOWN=%u", down));
+}
+
+/* The rest of our own environment, but for S3's secrets. */
+static void inherit(struct strings *environment)
+{
+	size_t facts = environment->count;
+
+	for (char **entry = environ; *entry; entry++) {
+		size_t len = strcspn(*entry, "=") + 1;
+		bool wanted =
+			strncmp(*entry, "AWS_SECRET_ACCESS_KEY=", len) != 0 &&
+			strncmp(*entry, "AWS_SESSION_TOKEN=", len) != 0;
+
+		for (size_t i = 0; wanted && i < facts; i++)
+			wanted = strncmp(*entry, environment->items[i], len) !=
+				 0;
+		if (wanted)
+			strings_add(environment, memory_string(*entry));
+	}
+}
+
+static int spawn(const struct hook *hook, pid_t *pid)
+{
+	posix_spawn_file_actions_t actions;
+	posix_spawnattr_t attributes;
+	sigset_t none, all;
+
+	sigemptyset(&none);
+	sigfillset(&all);
+	posix_spawnattr_init(&attributes);
+	posix_spawnattr_setsigmask(&attributes, &none);
+	posix_spawnattr_setsigdefault(&attributes, &all);
+	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK |
+						      POSIX_SPAWN_SETSIGDEF |
+						      POSIX_SPAWN_SETSID);
+	posix_spawn_file_actions_init(&actions);
+	posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, "/dev/null",
+					 O_RDONLY, 0);
+	posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
+
+	int rc = posix_spawnp(pid, hook->words.items[0], &actions, &attributes,
+			      hook->words.items, hook->environment.items);
+
+	posix_spawn_file_actions_destroy(&actions);
+	posix_spawnattr_destroy(&attributes);
+	return rc;
+}
+
+static void await(const struct hook *hook, pid_t pid)
+{
+	uint64_t deadline_ms = clock_ms() + RUN_MS_MAX;
+	const char *name = hook->words.items[0];
+	int status = 0;
+
+	while (!waitpid(pid, &status, WNOHANG) && !hook->hooks->stopping) {
+		if (clock_ms() > deadline_ms)
+			kill(-pid, SIGKILL);
+		clock_sleep_ms(POLL_MS);
+	}
+	if (WIFSIGNALED(status))
+		log_warning("%s ended: %s", name, strsignal(WTERMSIG(status)));
+	else if (status)
+		log_warning("%s exited with status %d", name,
+			    WEXITSTATUS(status));
+}
+
+static void hook_run(struct job *job)
+{
+	struct hook *hook = CONTAINER_OF(job, struct hook, job);
+	pid_t pid;
+	int rc = spawn(hook, &pid);
+
+	if (rc)
+		log_error("cannot run %s: %s", hook->words.items[0],
+			  strerror(rc));
+	else
+		await(hook, pid);
+	hook_free(hook);
+}
+
+/* Whoever can write the file would run what they like as this user. */
+static bool is_trusted(const char *path)
+{
+	struct stat status;
+
+	return !stat(path, &status) && !(status.st_mode & S_IWOTH) &&
+	       (!(status.st_mode & S_IWGRP) || status.st_gid == getegid()) &&
+	       (!status.st_uid || status.st_uid == geteuid());
+}
+
+void hooks_run(struct hooks *hooks, const struct pool_file *file,
+	       const json_t *status, const char *previous_state)
+{
+	if (!file->on_change)
+		return;
+	if (!is_trusted(file->path)) {
+		log_error("%s: its command is not run, because other users can "
+			  "change the file",
+			  file->path);
+		return;
+	}
+
+	struct hook *hook = memory_new(1, sizeof(*hook));
+
+	if (!split(file->on_change, &hook->words)) {
+		log_error("%s: its command is not run, because a quote in it "
+			  "is not closed",
+			  file->path);
+		hook_free(hook);
+		return;
+	}
+	hook->job.run = hook_run;
+	hook->hooks = hooks;
+	add_facts(&hook->environment, status, previous_state);
+	inherit(&hook->environment);
+	workers_add(hooks->workers, &hook->job);
+}
+
+struct hooks *hooks_new(void)
+{
+	struct hooks *hooks = memory_new(1, sizeof(*hooks));
+
+	hooks->workers = workers_new(1);
+	return hooks;
+}
+
+void hooks_free(struct hooks *hooks)
+{
+	hooks->stopping = true;
+	workers_free(hooks->workers);
+	free(hooks);
+}

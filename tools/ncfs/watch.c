@@ -1,0 +1,238 @@
+#include "tools/ncfs/watch.h"
+
+#include "fs/base/clock.h"
+#include "fs/base/memory.h"
+#include "fs/base/util.h"
+#include "fs/base/workers.h"
+#include "tools/ncfs/hooks.h"
+#include "tools/pool/advice.h"
+#include "tools/pool/change.h"
+#include "tools/pool/places.h"
+#include "tools/pool/status.h"
+
+#include <string.h>
+
+#define TICK_MS 250
+/* An idle pool does no I/O, so only a probe finds that a disk has gone. */
+#define PROBE_MS_MAX 60000
+/* A look reads every segment's record: spend a hundredth of the time on it. */
+#define LOOK_SHARE 100
+#define SPARE_RETRY_MS 60000
+
+struct watch {
+	struct pool *pool;
+	struct hooks *hooks;
+	pthread_t thread;
+	pthread_mutex_t lock;
+	pthread_cond_t wake;
+	bool stopping; /* lock */
+	/* The rest is the thread's. */
+	struct pool_file file; /* as it was last read without fault */
+	json_t *reported;      /* {state, read_only, down} */
+	bool repairing;
+	uint64_t probe_ms, look_ms, spare_ms; /* when each is next due */
+};
+
+static uint64_t spare_after_ms(const struct pool_file *file)
+{
+	return file->spare_after_ms ? file->spare_after_ms
+				    : POOL_SPARE_AFTER_MS_DEFAULT;
+}
+
+static json_t *facts_of(const json_t *status)
+{
+	const json_t *backends = json_object_get(status, "backends");
+	json_t *down = json_array();
+
+	for (size_t i = 0; i < json_array_size(backends); i++)
+		if (status_needs_replacing(json_array_get(backends, i)))
+			json_array_append(
+				down,
+				json_object_get(json_array_get(backends, i),
+						"id"));
+	return json_pack("{s:O, s:b, s:o}", "state",
+			 json_object_get(status, "state"), "stopped",
+			 json_get_text(status, "reason") != NULL, "down", down);
+}
+
+static void report(struct watch *watch, const json_t *status)
+{
+	json_t *facts = facts_of(status);
+	const char *path = watch->pool->path;
+
+	if (!json_equal(facts, watch->reported)) {
+		char *verdict = advice_verdict(status);
+		json_t *lines = advice_next(status, path);
+
+		log_message(status_is(status, STATE_HEALTHY) ? LOG_LEVEL_INFO
+			    : status_is(status, STATE_FAILED)
+				    ? LOG_LEVEL_ERROR
+				    : LOG_LEVEL_WARNING,
+			    "%s: %s: %s", path, json_get_text(status, "state"),
+			    verdict);
+		for (size_t i = 0; i < json_array_size(lines); i++)
+			log_warning(
+				"%s: %s", path,
+				json_string_value(json_array_get(lines, i)));
+		hooks_run(watch->hooks, &watch->file, status,
+			  json_get_text(watch->reported, "state"));
+		json_decref(lines);
+		free(verdict);
+	}
+	json_decref(watch->reported);
+	watch->reported = facts;
+}
+
+static const struct member_status *
+member_overdue(const struct store_status *status, const struct pool_file *file)
+{
+	/* With data lost, only the return of a backend can help. */
+	if (status->read_only || status->margin < 0)
+		return NULL;
+	for (unsigned i = 0; i < status->member_count; i++) {
+		const struct member_status *member = &status->members[i];
+
+		if (member->state != MEMBER_ONLINE && !member->leaving &&
+		    member->down_ms >= spare_after_ms(file))
+			return member;
+	}
+	return NULL;
+}
+
+/* False: there are spares, and none of them would do. */
+static bool take_spare(struct change *change,
+		       const struct member_status *member)
+{
+	const struct pool_list *spares = &change->file.spares;
+
+	for (unsigned i = 0; i < spares->count; i++) {
+		const struct pool_list fresh = { 1, { spares->addresses[i] } };
+
+		if (!change_join(change, &fresh, &member->id, false)) {
+			log_warning("%s: replacing %s with the spare %s",
+				    change->pool->path, member->address,
+				    spares->addresses[i]);
+			return true;
+		}
+		log_error("%s: cannot take a spare: %s", change->pool->path,
+			  change->error->text);
+	}
+	return !spares->count;
+}
+
+static void consider_spares(struct watch *watch)
+{
+	struct store_status *status = store_status(watch->pool->store);
+	const struct member_status *member =
+		member_overdue(status, &watch->file);
+	struct change change;
+	struct error error;
+
+	free(status);
+	if (!member)
+		return;
+	/* This probes once more: the backend may be back. */
+	if (!change_begin(&change, watch->pool, &error) &&
+	    (member = member_overdue(change.status, &change.file)) &&
+	    !take_spare(&change, member))
+		watch->spare_ms = clock_ms() + SPARE_RETRY_MS;
+	change_end(&change);
+}
+
+static void reload(struct watch *watch)
+{
+	struct pool_file file;
+
+	if (pool_reload(watch->pool, &file, NULL))
+		return;
+	pool_file_free(&watch->file);
+	watch->file = file;
+}
+
+static void look(struct watch *watch)
+{
+	uint64_t started_ms = clock_ms();
+	json_t *status = status_describe(watch->pool);
+	uint64_t rest_ms = (clock_ms() - started_ms) * LOOK_SHARE;
+	bool healthy = status_is(status, STATE_HEALTHY);
+
+	reload(watch);
+	report(watch, status);
+	json_decref(status);
+	if (!healthy && watch->file.spares.count &&
+	    started_ms >= watch->spare_ms)
+		consider_spares(watch);
+	watch->look_ms = clock_ms() + MAX(rest_ms, healthy ? 5000 : 1000);
+}
+
+static void tick(struct watch *watch)
+{
+	struct pool *pool = watch->pool;
+	struct repair_progress repair;
+	struct error error;
+
+	if (clock_ms() >= watch->probe_ms) {
+		if (watch->probe_ms)
+			store_probe(pool->store);
+		reload(watch);
+		watch->probe_ms = clock_ms() + MIN(spare_after_ms(&watch->file),
+						   PROBE_MS_MAX);
+	}
+	recovery_progress(pool->recovery, &repair);
+
+	bool changed = atomic_exchange(&pool->members_changed, false);
+
+	if (changed && pool_prune(pool, &error))
+		log_warning("%s", error.text);
+	if (changed || repair.running != watch->repairing ||
+	    clock_ms() >= watch->look_ms)
+		look(watch);
+	watch->repairing = repair.running;
+}
+
+static void *run(void *context)
+{
+	struct watch *watch = context;
+
+	pthread_mutex_lock(&watch->lock);
+	while (!watch->stopping) {
+		pthread_mutex_unlock(&watch->lock);
+		tick(watch);
+		pthread_mutex_lock(&watch->lock);
+		if (!watch->stopping)
+			clock_wait(&watch->wake, &watch->lock,
+				   clock_ms() + TICK_MS);
+	}
+	pthread_mutex_unlock(&watch->lock);
+	return NULL;
+}
+
+struct watch *watch_start(struct pool *pool)
+{
+	struct watch *watch = memory_new(1, sizeof(*watch));
+
+	watch->pool = pool;
+	watch->hooks = hooks_new();
+	/* So a pool that is unwell when it is mounted is reported too. */
+	watch->reported = json_pack("{s:s, s:b, s:[]}", "state", STATE_HEALTHY,
+				    "stopped", false, "down");
+	pthread_mutex_init(&watch->lock, NULL);
+	pthread_cond_init(&watch->wake, NULL);
+	watch->thread = thread_start(run, watch);
+	return watch;
+}
+
+void watch_stop(struct watch *watch)
+{
+	pthread_mutex_lock(&watch->lock);
+	watch->stopping = true;
+	pthread_cond_signal(&watch->wake);
+	pthread_mutex_unlock(&watch->lock);
+	pthread_join(watch->thread, NULL);
+	hooks_free(watch->hooks);
+	json_decref(watch->reported);
+	pool_file_free(&watch->file);
+	pthread_cond_destroy(&watch->wake);
+	pthread_mutex_destroy(&watch->lock);
+	free(watch);
+}

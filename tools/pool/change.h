@@ -1,0 +1,49 @@
+/* The steps that every change to a pool's backends or layout shares. */
+#pragma once
+
+#include "tools/pool/task.h"
+
+struct change {
+	struct pool *pool;
+	struct pool_file file;
+	struct store_status *status; /* when the change began */
+	bool new_key;		     /* `file` has one that is not yet saved */
+	struct error *error;
+};
+
+/* Takes the pool's change_lock. Call change_end() even if it fails. */
+int change_begin(struct change *change, struct pool *pool, struct error *error);
+void change_end(struct change *change);
+
+/* Takes up the request's "key", if it has one. */
+int change_take_key(struct change *change, const json_t *request);
+
+/*
+ * The backend that a request means by {old, old_text}: a member's address, one
+ * that only the pool file has, or NULL. The change owns the result.
+ */
+const char *change_find_old(const struct change *change, const json_t *request);
+/* Returns -EINVAL, with the message for an old backend that is no member. */
+int change_refuse_old(const struct change *change, const json_t *request);
+
+/*
+ * Checks the `fresh` backends, then writes them to the pool file and the
+ * labels. Each replaces the member in `old` at the same index; with NULL they
+ * are added.
+ */
+int change_join(struct change *change, const struct pool_list *fresh,
+		const uint32_t *old, bool check_only);
+/* Drops from the pool file an address that is no member. */
+int change_drop_stray(struct change *change, const char *address);
+
+/* Those that a request gives. */
+struct repair_options change_options(const json_t *request);
+void change_report(const struct repair_report *report,
+		   const struct store_status *status, json_t *result);
+
+/*
+ * Runs `wish` to record a change, and then moves the data until it is complete.
+ * A wish that is recorded already must do nothing and succeed.
+ */
+int change_run(struct task *task,
+	       int (*wish)(struct change *change, const json_t *request));

@@ -1,0 +1,193 @@
+#include "tools/pool/pool.h"
+
+#include "fs/base/memory.h"
+#include "tools/pool/places.h"
+
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+/* Someone is waiting for a look at the pool, and loses nothing by a timeout. */
+#define LOOK_DEADLINE_MS 10000
+
+const struct member_status *member_at(const struct store_status *status,
+				      const char *address)
+{
+	const struct member_status *found = NULL;
+
+	for (unsigned i = 0; i < status->member_count; i++)
+		if (!strcmp(status->members[i].address, address) &&
+		    (!found || found->leaving))
+			found = &status->members[i];
+	return found;
+}
+
+const struct member_status *member_with_id(const struct store_status *status,
+					   uint32_t id)
+{
+	for (unsigned i = 0; i < status->member_count; i++)
+		if (status->members[i].id == id)
+			return &status->members[i];
+	return NULL;
+}
+
+void pool_know_members(struct pool *pool)
+{
+	struct store_status *status = store_status(pool->store);
+
+	for (unsigned i = 0; i < status->member_count; i++)
+		if (!pool_list_has(&pool->known, status->members[i].address) &&
+		    pool->known.count < POOL_LIST_MAX)
+			pool_list_add(
+				&pool->known,
+				memory_string(status->members[i].address));
+	free(status);
+}
+
+int pool_prune(struct pool *pool, struct error *error)
+{
+	struct pool_edit edits[POOL_LIST_MAX];
+	struct pool_list staying = { 0 };
+	unsigned count = 0;
+
+	pthread_mutex_lock(&pool->change_lock);
+
+	struct store_status *status = store_status(pool->store);
+
+	for (unsigned i = 0; i < pool->known.count; i++) {
+		const char *address = pool->known.addresses[i];
+
+		if (member_at(status, address))
+			pool_list_add(&staying, memory_string(address));
+		else
+			edits[count++] = (struct pool_edit){ POOL_DROP_BACKEND,
+							     address };
+	}
+
+	int rc = count ? pool_file_edit(pool->path, edits, count, error) : 0;
+
+	pool_list_free(rc ? &staying : &pool->known);
+	if (!rc)
+		pool->known = staying;
+	pthread_mutex_unlock(&pool->change_lock);
+	free(status);
+	return rc;
+}
+
+int pool_reload(const struct pool *pool, struct pool_file *file,
+		struct error *error)
+{
+	int rc = pool_file_load(pool->path, file, error);
+
+	if (rc || !memcmp(file->id, pool->id, POOL_ID_BYTES))
+		return rc;
+	pool_file_free(file);
+	return error_set(error, -ESTALE, "%s now describes another pool",
+			 pool->path);
+}
+
+bool pool_scrub_progress(struct pool *pool, struct scrub_progress *progress)
+{
+	pthread_mutex_lock(&pool->scrub_lock);
+
+	bool running = pool->scrub;
+
+	if (running)
+		scrub_progress(pool->scrub, progress);
+	pthread_mutex_unlock(&pool->scrub_lock);
+	return running;
+}
+
+int pool_open_store(const struct pool_file *file, const uint8_t *id,
+		    const struct pool_access *access, struct store **store,
+		    struct error *error)
+{
+	struct backend *backends[POOL_LIST_MAX];
+	char notes[POOL_NOTES_MAX];
+	struct store_options options = {
+		.notes = access->read_only ? NULL : notes,
+		.holder = access->holder,
+		.read_only = access->read_only,
+		.degraded = access->degraded,
+		.deadline_ms = (unsigned)file->deadline_ms,
+		.memory_bytes = file->memory_bytes,
+	};
+	char *cache_dir;
+	int rc = cache_dir_find(&cache_dir, error);
+
+	if (rc)
+		return rc;
+	options.cache_dir = cache_dir;
+	if (access->read_only && !access->mountpoint && !options.deadline_ms)
+		options.deadline_ms = LOOK_DEADLINE_MS;
+	if (pool_file_notes(file, notes) && options.notes)
+		log_warning("the settings in %s are too long for the labels: "
+			    "import will not restore them all",
+			    file->path);
+	rc = backends_new(file, &file->backends, backends, error);
+	if (!rc)
+		rc = store_open(backends, file->backends.count, id, &options,
+				store, error);
+	free(cache_dir);
+	return rc;
+}
+
+static void note_change(void *context)
+{
+	struct pool *pool = context;
+
+	pool->members_changed = true;
+}
+
+int pool_open(const struct pool_file *file, const struct pool_access *access,
+	      struct pool **opened, struct error *error)
+{
+	struct store *store;
+	int rc = pool_open_store(file, file->id, access, &store, error);
+
+	if (rc)
+		return rc;
+
+	struct pool *pool = memory_new(1, sizeof(*pool));
+	const struct recovery_options options = {
+		.mode = access->mountpoint && !access->read_only
+				? RECOVERY_BACKGROUND
+				: RECOVERY_ON_COMMAND,
+		.members_changed = note_change,
+		.context = pool,
+	};
+
+	pool->path = memory_string(file->path);
+	memcpy(pool->id, file->id, POOL_ID_BYTES);
+	pool->access = *access;
+	pool->store = store;
+	pthread_mutex_init(&pool->change_lock, NULL);
+	pthread_mutex_init(&pool->scrub_lock, NULL);
+	pool_know_members(pool);
+	pool->recovery = recovery_new(store, &options);
+	*opened = pool;
+	return 0;
+}
+
+int pool_close(struct pool *pool, struct error *error)
+{
+	struct error pruning;
+
+	recovery_free(pool->recovery);
+	if (pool_prune(pool, &pruning))
+		log_warning("%s", pruning.text);
+
+	int rc = store_close(pool->store);
+
+	pool_list_free(&pool->known);
+	pthread_mutex_destroy(&pool->change_lock);
+	pthread_mutex_destroy(&pool->scrub_lock);
+	free(pool->path);
+	free(pool);
+	if (!rc)
+		return 0;
+	return error_set(error, -EIO,
+			 "the pool did not close cleanly (%s): what was synced "
+			 "is safe, but later changes may be lost",
+			 strerror(-rc));
+}

@@ -1,0 +1,67 @@
+/*
+ * A pool that this process has open: its store, with recovery attached, and its
+ * pool file, which is kept in step with the labels.
+ *
+ * The file gains a backend before the labels do, and drops one after they have.
+ * So whenever a process dies, the file still names every member.
+ */
+#pragma once
+
+#include "recovery/recovery.h"
+#include "recovery/scrub/scrub.h"
+#include "tools/config/pool_file.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+
+/* Zeros open it for writing, and unmounted. */
+struct pool_access {
+	bool read_only;
+	bool degraded;
+	const char *mountpoint; /* turns the background repair on */
+	const char *holder;	/* what others are told: "mounted at /srv" */
+};
+
+struct pool {
+	char *path; /* of the pool file */
+	uint8_t id[POOL_ID_BYTES];
+	struct pool_access access;
+	struct store *store;
+	struct recovery *recovery;
+	bool mounted_read_only; /* the store may become writable under it */
+	atomic_bool members_changed; /* set here, cleared by who watches */
+	/* Held to change the members. It comes before the store's locks. */
+	pthread_mutex_t change_lock;
+	struct pool_list known; /* change_lock: the members when last seen */
+	pthread_mutex_t scrub_lock;
+	struct scrub *scrub; /* scrub_lock: the one that runs, or NULL */
+};
+
+/* Only the store, with the file's settings. `id` is as for store_open(). */
+int pool_open_store(const struct pool_file *file, const uint8_t *id,
+		    const struct pool_access *access, struct store **store,
+		    struct error *error);
+
+/* The strings in `access` must outlive the pool. Errors as store_open(). */
+int pool_open(const struct pool_file *file, const struct pool_access *access,
+	      struct pool **pool, struct error *error);
+/* Makes everything durable and frees the pool, also when it fails. */
+int pool_close(struct pool *pool, struct error *error);
+
+/* The pool file as it is now, since people edit it under a mount. */
+int pool_reload(const struct pool *pool, struct pool_file *file,
+		struct error *error);
+
+/* Call it under the change_lock, once members have joined. */
+void pool_know_members(struct pool *pool);
+/* Drops from the pool file the known members that have left. */
+int pool_prune(struct pool *pool, struct error *error);
+
+/* False: no scrub is running. */
+bool pool_scrub_progress(struct pool *pool, struct scrub_progress *progress);
+
+/* The member at an address: one that stays, before one that leaves. Or NULL. */
+const struct member_status *member_at(const struct store_status *status,
+				      const char *address);
+const struct member_status *member_with_id(const struct store_status *status,
+					   uint32_t id);

@@ -1,0 +1,225 @@
+/* The repair command, and its dry run. */
+#include "fs/base/memory.h"
+#include "recovery/placement/costs.h"
+#include "tools/pool/change.h"
+#include "tools/pool/note.h"
+#include "tools/pool/places.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* The replacements that the labels do not know of yet. */
+struct replacements {
+	struct pool_list fresh;
+	uint32_t old[POOL_LIST_MAX];
+	struct pool_list strays; /* replaced, but still in the pool file */
+};
+
+static void replacements_free(struct replacements *list)
+{
+	pool_list_free(&list->fresh);
+	pool_list_free(&list->strays);
+}
+
+static int take(struct change *change, struct replacements *list,
+		const struct member_status *old, const char *new)
+{
+	for (unsigned i = 0; i < list->fresh.count; i++)
+		if (list->old[i] == old->id)
+			return error_set(change->error, -EINVAL,
+					 "%s is replaced twice", old->address);
+	list->old[list->fresh.count] = old->id;
+	pool_list_add(&list->fresh, memory_string(new));
+	return 0;
+}
+
+/*
+ * The same command serves at every stage: before the labels have changed, while
+ * the new backend fills, once the old one has gone, and if the new one has been
+ * lost in its turn.
+ */
+static int consider(struct change *change, struct replacements *list,
+		    const json_t *pair, const char *new)
+{
+	const struct store_status *status = change->status;
+	const char *address = change_find_old(change, pair);
+	const struct member_status *old =
+		address ? member_at(status, address) : NULL;
+	const struct member_status *holder = member_at(status, new);
+
+	if (old && old->successor && member_with_id(status, old->successor)) {
+		const struct member_status *next =
+			member_with_id(status, old->successor);
+
+		if (strcmp(next->address, new) != 0 &&
+		    next->state == MEMBER_ONLINE)
+			return error_set(change->error, -EEXIST,
+					 "%s is already being replaced by %s: "
+					 "to go on, leave --replace out",
+					 address, next->address);
+		old = next;
+	}
+	if (old && (old != holder || old->state != MEMBER_ONLINE))
+		return take(change, list, old, new);
+	if (old)
+		return 0;
+	if (!holder || holder->state != MEMBER_ONLINE)
+		return change_refuse_old(change, pair);
+	if (address)
+		pool_list_add(&list->strays, memory_string(address));
+	return 0;
+}
+
+static int gather(struct change *change, const json_t *request,
+		  struct replacements *list)
+{
+	const json_t *pairs = json_object_get(request, "replace");
+	int rc = change_take_key(change, request);
+
+	for (size_t i = 0;
+	     !rc && i < json_array_size(pairs) && i < POOL_LIST_MAX; i++) {
+		const json_t *pair = json_array_get(pairs, i);
+		const char *old = change_find_old(change, pair);
+		char *new = json_get_path(pair, "new");
+		/* "d3 d3" means one place, from whichever directory. */
+		bool same = old && json_get_bool(pair, "same");
+
+		rc = new ? consider(change, list, pair, same ? old : new)
+			 : error_set(change->error, -EINVAL, "NEW is missing");
+		free(new);
+	}
+	return rc;
+}
+
+static int wish_replace(struct change *change, const json_t *request)
+{
+	struct replacements list = { 0 };
+	int rc = gather(change, request, &list);
+
+	if (!rc)
+		rc = change_join(change, &list.fresh, list.old, false);
+	for (unsigned i = 0; !rc && i < list.strays.count; i++)
+		rc = change_drop_stray(change, list.strays.addresses[i]);
+	replacements_free(&list);
+	return rc;
+}
+
+int repair_run(struct task *task)
+{
+	return change_run(task, wish_replace);
+}
+
+/* What a dry run would fetch, in a pool that was placed by costs. */
+struct bill {
+	struct costs costs;
+	uint64_t *bytes; /* for each node and block */
+	uint32_t members[POOL_BACKENDS_MAX];
+};
+
+/* False: the pool has no costs, or has changed so that they do not apply. */
+static bool bill_open(struct bill *bill, struct store *store,
+		      const struct store_status *status)
+{
+	struct writer note = note_read(store, NOTE_COSTS);
+	bool priced =
+		note.len && !costs_decode(note.data, note.len, &bill->costs);
+
+	free(note.data);
+	if (priced &&
+	    (bill->costs.nodes != status->width || status->segments_outdated)) {
+		costs_free(&bill->costs);
+		return false;
+	}
+	if (priced)
+		bill->bytes = memory_new((size_t)bill->costs.nodes *
+						 bill->costs.blocks,
+					 sizeof(uint64_t));
+	return priced;
+}
+
+static void bill_add(void *context, uint32_t member, unsigned position,
+		     unsigned block, uint64_t bytes)
+{
+	struct bill *bill = context;
+
+	if (position >= bill->costs.nodes || block >= bill->costs.blocks)
+		return;
+	bill->members[position] = member;
+	bill->bytes[position * bill->costs.blocks + block] += bytes;
+}
+
+static void bill_close(struct bill *bill, const struct store_status *status,
+		       json_t *result)
+{
+	json_t *transfers = json_array();
+	double sum = 0;
+
+	for (unsigned i = 0; i < bill->costs.nodes * bill->costs.blocks; i++) {
+		unsigned node = i / bill->costs.blocks,
+			 block = i % bill->costs.blocks;
+		const struct member_status *member =
+			member_with_id(status, bill->members[node]);
+
+		if (!bill->bytes[i] || !member)
+			continue;
+
+		json_t *transfer = json_object();
+
+		json_set_path(transfer, "address", member->address);
+		json_set_count(transfer, "node", node);
+		json_set_count(transfer, "block", block);
+		json_set_count(transfer, "bytes", bill->bytes[i]);
+		json_set_real(transfer, "cost",
+			      cost_of(&bill->costs, node, block));
+		json_array_append_new(transfers, transfer);
+		sum += cost_of(&bill->costs, node, block);
+	}
+	json_set_real(result, "cost", sum);
+	json_object_set_new(result, "transfers", transfers);
+	costs_free(&bill->costs);
+	free(bill->bytes);
+}
+
+static int count_work(struct task *task, const struct replacements *list)
+{
+	struct repair_options options = change_options(task->request);
+	struct store_status *status = store_status(task->pool->store);
+	struct repair_report report;
+	struct bill bill = { 0 };
+	bool priced = bill_open(&bill, task->pool->store, status);
+
+	options.dry_run = true;
+	options.assume_replaced = list->old;
+	options.assume_count = list->fresh.count;
+	options.fetched = priced ? bill_add : NULL;
+	options.context = &bill;
+
+	int rc = recovery_repair(task->pool->recovery, &options, &report,
+				 &task->error);
+
+	json_set_bool(task->result, "dry_run", true);
+	change_report(&report, status, task->result);
+	if (priced)
+		bill_close(&bill, status, task->result);
+	free(status);
+	return rc;
+}
+
+int preview_run(struct task *task)
+{
+	struct replacements list = { 0 };
+	struct change change;
+	int rc = change_begin(&change, task->pool, &task->error);
+
+	if (!rc)
+		rc = gather(&change, task->request, &list);
+	if (!rc)
+		rc = change_join(&change, &list.fresh, list.old, true);
+	change_end(&change);
+	if (!rc && task->pool->access.read_only)
+		store_take_inventory(task->pool->store);
+	if (!rc)
+		rc = count_work(task, &list);
+	replacements_free(&list);
+	return rc;
+}

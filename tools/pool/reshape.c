@@ -1,0 +1,156 @@
+/*
+ * The commands add, remove and convert.
+ *
+ * Adding a member, or removing a stranger, is a mistake, unless it repeats a
+ * command that was cut short after its work was done. A note in the pool tells
+ * the two apart: it holds the digest of the command that has not yet answered.
+ */
+#include "fs/base/bytes.h"
+#include "fs/base/checksum.h"
+#include "fs/base/memory.h"
+#include "tools/pool/change.h"
+#include "tools/pool/note.h"
+#include "tools/pool/places.h"
+
+#include <errno.h>
+#include <string.h>
+
+static void request_digest(const json_t *request, uint8_t sum[DIGEST_BYTES])
+{
+	json_t *essence = json_pack("[O?O?]", json_object_get(request, "old"),
+				    json_object_get(request, "backends"));
+	char *text = json_dumps(essence, JSON_COMPACT | JSON_SORT_KEYS);
+
+	digest(text, strlen(text), sum);
+	free(text);
+	json_decref(essence);
+}
+
+static bool is_unfinished(struct store *store, const json_t *request)
+{
+	struct writer note = note_read(store, NOTE_UNFINISHED);
+	uint8_t sum[DIGEST_BYTES];
+
+	request_digest(request, sum);
+
+	bool same =
+		note.len == sizeof(sum) && !memcmp(note.data, sum, sizeof(sum));
+
+	free(note.data);
+	return same;
+}
+
+/* Without the note only a message differs, so this may fail. */
+static void note_unfinished(struct store *store, const json_t *request)
+{
+	uint8_t sum[DIGEST_BYTES];
+
+	request_digest(request, sum);
+	note_write(store, NOTE_UNFINISHED, sum, sizeof(sum));
+}
+
+static int run_noted(struct task *task,
+		     int (*wish)(struct change *, const json_t *))
+{
+	int rc = change_run(task, wish);
+
+	if (!rc && !task->cancelled)
+		note_write(task->pool->store, NOTE_UNFINISHED, NULL, 0);
+	return rc;
+}
+
+static int wish_add(struct change *change, const json_t *request)
+{
+	const json_t *backends = json_object_get(request, "backends");
+	bool resuming = is_unfinished(change->pool->store, request);
+	struct pool_list fresh = { 0 };
+	int rc = change_take_key(change, request);
+
+	for (size_t i = 0; i < json_array_size(backends) && i < POOL_LIST_MAX;
+	     i++) {
+		char *address =
+			json_get_path(json_array_get(backends, i), "address");
+
+		if (address &&
+		    !(resuming && member_at(change->status, address)))
+			pool_list_add(&fresh, address);
+		else
+			free(address);
+	}
+	if (!rc)
+		rc = change_join(change, &fresh, NULL, true);
+	if (!rc) {
+		note_unfinished(change->pool->store, request);
+		rc = change_join(change, &fresh, NULL, false);
+	}
+	pool_list_free(&fresh);
+	return rc;
+}
+
+int add_run(struct task *task)
+{
+	return run_noted(task, wish_add);
+}
+
+static int wish_remove(struct change *change, const json_t *request)
+{
+	struct store *store = change->pool->store;
+	const char *address = change_find_old(change, request);
+
+	if (!address)
+		return is_unfinished(store, request)
+			       ? 0
+			       : change_refuse_old(change, request);
+
+	const struct member_status *member = member_at(change->status, address);
+
+	if (!member)
+		return change_drop_stray(change, address);
+	if (member->leaving)
+		return 0;
+
+	int rc = store_remove(store, member->id, true, change->error);
+
+	if (rc)
+		return rc;
+	note_unfinished(store, request);
+	return store_remove(store, member->id, false, change->error);
+}
+
+int remove_run(struct task *task)
+{
+	return run_noted(task, wish_remove);
+}
+
+static int wish_convert(struct change *change, const json_t *request)
+{
+	struct store *store = change->pool->store;
+	struct store_format format = {
+		.layout = json_get_text(request, "layout"),
+		.block_bytes = json_get_count(request, "block_size"),
+		.segment_bytes = json_get_count(request, "segment_size"),
+	};
+
+	if (!format.layout)
+		return error_set(change->error, -EINVAL, "no layout was given");
+
+	size_t costs_len;
+	void *costs = json_get_hex(request, "costs", &costs_len);
+	void *params = json_get_hex(request, "params", &format.params_len);
+
+	format.params = params;
+
+	int rc = store_convert(store, &format, false, change->error);
+
+	if (!rc && note_write(store, NOTE_COSTS, costs, costs_len))
+		rc = error_set(change->error, -EIO,
+			       "the pool can no longer be written");
+	free(params);
+	free(costs);
+	return rc;
+}
+
+int convert_run(struct task *task)
+{
+	return change_run(task, wish_convert);
+}

@@ -1,0 +1,420 @@
+#include "tools/pool/server.h"
+
+#include "fs/base/clock.h"
+#include "fs/base/memory.h"
+#include "fs/base/workers.h"
+#include "tools/pool/task.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <string.h>
+#include <unistd.h>
+
+#define LISTENERS_MAX 3
+#define TICK_MS 100
+#define REQUEST_WAIT_MS 30000
+/* For a command that was killed to be noticed, or for a mount to let go. */
+#define GRACE_MS 2000
+
+enum phase {
+	PHASE_OPENING,
+	PHASE_SERVING,
+	PHASE_CLOSING,
+	PHASE_CLOSED,
+};
+
+struct listener {
+	struct server *server;
+	int fd;
+	pthread_t thread;
+};
+
+struct connection {
+	struct server *server;
+	struct link *link;
+	pthread_t thread;
+	bool deaf; /* the server's lock: it waits for no request */
+	atomic_bool ended;
+	struct connection *next;
+};
+
+struct server {
+	const char *holder;
+	struct listener listeners[LISTENERS_MAX];
+	unsigned listener_count;
+	pthread_mutex_t lock; /* before a task's */
+	pthread_cond_t changed;
+	enum phase phase;		/* lock */
+	struct pool *pool;		/* for the users */
+	struct mount *mount;		/* lock */
+	unsigned users;			/* lock: of the pool */
+	struct task *sole;		/* lock: the task that runs alone */
+	struct connection *connections; /* lock */
+	int close_rc;			/* set before PHASE_CLOSED */
+	struct error close_error;
+};
+
+struct link_name server_name(const struct pool_file *file)
+{
+	return link_name(file->path, file->id, POOL_ID_BYTES);
+}
+
+struct link_name server_name_by_id(const uint8_t id[POOL_ID_BYTES])
+{
+	return link_name("", id, POOL_ID_BYTES);
+}
+
+struct link_name server_name_by_mount(const char *source, dev_t device)
+{
+	return link_name(source, &device, sizeof(device));
+}
+
+static void set_phase(struct server *server, enum phase phase)
+{
+	server->phase = phase;
+	pthread_cond_broadcast(&server->changed);
+}
+
+/* The kernel knows of an unmount before our threads do. Call it locked. */
+static bool is_serving(const struct server *server)
+{
+	return server->phase == PHASE_SERVING &&
+	       (!server->mount || mount_is_connected(server->mount));
+}
+
+static json_t *greeting(const char *state, const char *holder)
+{
+	json_t *hello = json_object();
+
+	json_set_count(hello, "version", LINK_VERSION);
+	json_set_text(hello, "state", state);
+	json_set_text(hello, "holder", holder);
+	return hello;
+}
+
+static void reply(struct link *link, int rc, const struct error *error,
+		  json_t *result)
+{
+	json_t *message =
+		json_pack("{s:i, s:O*}", "code", rc, "result", result);
+
+	if (rc)
+		json_set_path(message, "error", error->text);
+	link_send(link, message);
+}
+
+/* -EAGAIN: the pool is closing, so the client should start again. */
+static int enter(struct server *server, struct task *sole, struct error *error)
+{
+	uint64_t deadline_ms = clock_ms() + GRACE_MS;
+	int rc = 0;
+
+	pthread_mutex_lock(&server->lock);
+	while (sole && server->sole &&
+	       (clock_ms() < deadline_ms || server->sole->cancelled))
+		clock_wait(&server->changed, &server->lock,
+			   clock_ms() + TICK_MS);
+	if (server->phase != PHASE_SERVING)
+		rc = error_set(error, -EAGAIN, "the pool is closing");
+	else if (sole && server->sole)
+		rc = error_set(error, -EBUSY,
+			       "the pool is busy with %s, for process %d: "
+			       "wait for that to end, or interrupt it",
+			       server->sole->kind->title,
+			       (int)server->sole->client);
+	else
+		server->users++;
+	if (!rc && sole)
+		server->sole = sole;
+	pthread_mutex_unlock(&server->lock);
+	return rc;
+}
+
+static void leave(struct server *server, const struct task *task)
+{
+	pthread_mutex_lock(&server->lock);
+	server->users--;
+	if (server->sole == task)
+		server->sole = NULL;
+	pthread_cond_broadcast(&server->changed);
+	pthread_mutex_unlock(&server->lock);
+}
+
+static bool peer_has_left(struct link *link)
+{
+	json_t *stray = NULL;
+	int rc = link_receive(link, 0, &stray);
+
+	json_decref(stray);
+	return rc != -EAGAIN;
+}
+
+static bool is_closing(struct server *server)
+{
+	pthread_mutex_lock(&server->lock);
+
+	bool closing = server->phase >= PHASE_CLOSING;
+
+	pthread_mutex_unlock(&server->lock);
+	return closing;
+}
+
+static void supervise(struct server *server, struct link *link,
+		      struct task *task)
+{
+	task_start(task, server->pool);
+	while (!task_wait(task, TICK_MS)) {
+		if (is_closing(server) || peer_has_left(link))
+			task_cancel(task);
+		if (task->kind->sole && link_has_room(link))
+			link_send(link, json_pack("{s:o?}", "progress",
+						  task_progress(task)));
+	}
+}
+
+static void serve_task(struct server *server, struct link *link,
+		       const json_t *request)
+{
+	struct task *task = task_new(request, link->peer.pid);
+	struct error error;
+
+	if (!task) {
+		error_format(&error, "the process that holds the pool is too "
+				     "old for this command: remount the pool");
+		reply(link, -EPROTONOSUPPORT, &error, NULL);
+		return;
+	}
+
+	int rc = enter(server, task->kind->sole ? task : NULL, &task->error);
+
+	if (!rc) {
+		supervise(server, link, task);
+		leave(server, task);
+		rc = task->rc == -EAGAIN ? -EIO : task->rc;
+	}
+	reply(link, rc, &task->error, task->result);
+	task_free(task);
+}
+
+/* -EBUSY: the mount has left the client's sight, but it lives on. */
+static int await_close(struct server *server, struct error *error)
+{
+	uint64_t deadline_ms = clock_ms() + GRACE_MS;
+
+	pthread_mutex_lock(&server->lock);
+	while (server->phase != PHASE_CLOSED &&
+	       (clock_ms() < deadline_ms || !is_serving(server)))
+		clock_wait(&server->changed, &server->lock,
+			   clock_ms() + TICK_MS);
+
+	bool closed = server->phase == PHASE_CLOSED;
+
+	server->users += !closed;
+	pthread_mutex_unlock(&server->lock);
+	if (closed) {
+		*error = server->close_error;
+		return server->close_rc;
+	}
+
+	int rc = store_flush(server->pool->store);
+
+	leave(server, NULL);
+	return error_set(error, -EBUSY,
+			 "the pool is still mounted elsewhere, by a bind mount "
+			 "or in another namespace; %s",
+			 rc ? "recent changes could not be saved"
+			    : "all changes so far are durable");
+}
+
+static void serve_release(struct server *server, struct link *link)
+{
+	struct error error;
+	json_t *unmounted = NULL;
+
+	if (!link_send(link, json_object()) &&
+	    !link_receive(link, REQUEST_WAIT_MS, &unmounted))
+		reply(link, await_close(server, &error), &error, NULL);
+	json_decref(unmounted);
+}
+
+static void *converse(void *context)
+{
+	struct connection *connection = context;
+	struct server *server = connection->server;
+	struct link *link = connection->link;
+	json_t *request = NULL;
+
+	pthread_mutex_lock(&server->lock);
+
+	const char *state = server->phase == PHASE_OPENING ? HOLDER_OPENING
+			    : is_serving(server)	   ? HOLDER_SERVING
+							   : HOLDER_CLOSING;
+
+	pthread_mutex_unlock(&server->lock);
+	if (!link_send(link, greeting(state, server->holder)) &&
+	    !link_receive(link, REQUEST_WAIT_MS, &request)) {
+		pthread_mutex_lock(&server->lock);
+		connection->deaf = true;
+		pthread_mutex_unlock(&server->lock);
+		if (json_get_bool(request, "release"))
+			serve_release(server, link);
+		else
+			serve_task(server, link, request);
+	}
+	json_decref(request);
+	shutdown(link->fd, SHUT_RDWR);
+	connection->ended = true;
+	return NULL;
+}
+
+static void connection_free(struct connection *connection)
+{
+	pthread_join(connection->thread, NULL);
+	link_free(connection->link);
+	free(connection);
+}
+
+/* Each connection has a thread, so a silent client keeps nobody waiting. */
+static void adopt(struct server *server, struct link *link)
+{
+	struct connection *connection = memory_new(1, sizeof(*connection));
+
+	connection->server = server;
+	connection->link = link;
+	pthread_mutex_lock(&server->lock);
+	for (struct connection **at = &server->connections; *at;) {
+		struct connection *old = *at;
+
+		if (old->ended) {
+			*at = old->next;
+			connection_free(old);
+		} else {
+			at = &old->next;
+		}
+	}
+	connection->next = server->connections;
+	server->connections = connection;
+	connection->thread = thread_start(converse, connection);
+	pthread_mutex_unlock(&server->lock);
+}
+
+static void *accept_all(void *context)
+{
+	const struct listener *listener = context;
+
+	for (;;) {
+		int fd = accept4(listener->fd, NULL, NULL, SOCK_CLOEXEC);
+
+		if (fd < 0 && errno == EINVAL)
+			return NULL; /* it was shut down */
+		if (fd < 0) {
+			clock_sleep_ms(TICK_MS);
+			continue;
+		}
+
+		struct link *link = link_new(fd);
+
+		if (!link->peer.uid || link->peer.uid == geteuid()) {
+			adopt(listener->server, link);
+			continue;
+		}
+		link_send(link, greeting(HOLDER_FORBIDDEN, NULL));
+		link_free(link);
+	}
+}
+
+struct server *server_new(const char *holder)
+{
+	struct server *server = memory_new(1, sizeof(*server));
+
+	server->holder = holder;
+	pthread_mutex_init(&server->lock, NULL);
+	pthread_cond_init(&server->changed, NULL);
+	return server;
+}
+
+int server_listen(struct server *server, const struct link_name *name)
+{
+	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+	if (fd < 0)
+		return -errno;
+	if (bind(fd, (const struct sockaddr *)&name->address, name->len) ||
+	    listen(fd, SOMAXCONN)) {
+		int rc = -errno;
+
+		close(fd);
+		return rc;
+	}
+	assert(server->listener_count < LISTENERS_MAX);
+
+	struct listener *listener =
+		&server->listeners[server->listener_count++];
+
+	listener->server = server;
+	listener->fd = fd;
+	listener->thread = thread_start(accept_all, listener);
+	return 0;
+}
+
+void server_serve(struct server *server, struct pool *pool, struct mount *mount)
+{
+	pthread_mutex_lock(&server->lock);
+	server->pool = pool;
+	server->mount = mount;
+	set_phase(server, PHASE_SERVING);
+	pthread_mutex_unlock(&server->lock);
+}
+
+int server_connect(struct server *server, struct link **link)
+{
+	int ends[2];
+
+	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends))
+		return -errno;
+	adopt(server, link_new(ends[0]));
+	*link = link_new(ends[1]);
+	return 0;
+}
+
+void server_drain(struct server *server)
+{
+	pthread_mutex_lock(&server->lock);
+	server->mount = NULL;
+	set_phase(server, PHASE_CLOSING);
+	while (server->users)
+		pthread_cond_wait(&server->changed, &server->lock);
+	pthread_mutex_unlock(&server->lock);
+}
+
+int server_close(struct server *server, struct error *error)
+{
+	server_drain(server);
+
+	int rc = server->pool ? pool_close(server->pool, &server->close_error)
+			      : 0;
+
+	for (unsigned i = 0; i < server->listener_count; i++) {
+		shutdown(server->listeners[i].fd, SHUT_RDWR);
+		pthread_join(server->listeners[i].thread, NULL);
+		close(server->listeners[i].fd);
+	}
+
+	pthread_mutex_lock(&server->lock);
+	server->close_rc = rc;
+	set_phase(server, PHASE_CLOSED);
+	for (struct connection *c = server->connections; c; c = c->next)
+		if (!c->deaf)
+			shutdown(c->link->fd, SHUT_RD);
+	pthread_mutex_unlock(&server->lock);
+	for (struct connection *c = server->connections, *next; c; c = next) {
+		next = c->next;
+		connection_free(c);
+	}
+	if (rc)
+		error_format(error, "%s", server->close_error.text);
+	pthread_cond_destroy(&server->changed);
+	pthread_mutex_destroy(&server->lock);
+	free(server);
+	return rc;
+}

@@ -1,0 +1,50 @@
+/*
+ * Holds a pool, and runs other processes' commands on it. A command that finds
+ * no holder starts a server of its own and connects to that, so a mounted and
+ * an unmounted pool go through the same code.
+ *
+ * The server speaks first, and a connection carries one request:
+ *
+ *	server: {version, state, holder}	state: a name in `holder_state`
+ *	client: {command, ...}			see task.h
+ *	server: {progress}...
+ *	server: {code, error, result}		code: 0 or a negative errno
+ *
+ * A client that closes its side cancels the command. To "release" the server
+ * answers {} at once. The client then unmounts and sends {}, and the last line
+ * tells it how the pool closed.
+ */
+#pragma once
+
+#include "fs/mount/mount.h"
+#include "tools/pool/link.h"
+#include "tools/pool/pool.h"
+
+#define HOLDER_OPENING "opening"
+#define HOLDER_SERVING "serving"
+#define HOLDER_CLOSING "closing"
+#define HOLDER_FORBIDDEN "forbidden" /* to this client's user */
+
+struct server;
+
+/* For commands. Copies of a pool share its id, so the path counts too. */
+struct link_name server_name(const struct pool_file *file);
+/* For a command with another pool file, to ask whether waiting will help. */
+struct link_name server_name_by_id(const uint8_t id[POOL_ID_BYTES]);
+/* For umount, which knows only what the mount table says. */
+struct link_name server_name_by_mount(const char *source, dev_t device);
+
+/* `holder` is as in struct pool_access. */
+struct server *server_new(const char *holder);
+/* -EADDRINUSE: another process does. */
+int server_listen(struct server *server, const struct link_name *name);
+/* Takes the pool over. `mount` is what serves it, or NULL. */
+void server_serve(struct server *server, struct pool *pool,
+		  struct mount *mount);
+/* A connection for this process's own use. */
+int server_connect(struct server *server, struct link **link);
+
+/* Cancels the commands that run, waits for them, and forgets the mount. */
+void server_drain(struct server *server);
+/* Drains, closes the pool, tells those who wait for that, and frees. */
+int server_close(struct server *server, struct error *error);
