@@ -1,0 +1,302 @@
+ncfs(1)
+
+# NAME
+
+ncfs - create, mount and look after a pool that outlives its disks
+
+# SYNOPSIS
+
+*ncfs create* _POOL_ *--layout* _LAYOUT_ [_OPTION_...] _BACKEND_...++
+*ncfs mount* _POOL_ _MOUNTPOINT_ [*-f*] [*-o* _OPTION_,...]++
+*ncfs umount* _MOUNTPOINT_++
+*ncfs status* _POOL_ [*--json* | *--prometheus*]++
+*ncfs scrub* _POOL_ [_OPTION_...]++
+*ncfs import* _POOL_ [*--key* _FILE_] _BACKEND_...++
+*ncfs add* _POOL_ [_OPTION_...] _BACKEND_...++
+*ncfs remove* _POOL_ [_OPTION_...] _BACKEND_++
+*ncfs convert* _POOL_ *--layout* _LAYOUT_ [_OPTION_...]++
+*ncfs keygen* _FILE_
+
+# DESCRIPTION
+
+A pool is a file system whose data and metadata are coded across several
+backends, so that it survives the loss of some of them. *ncfs-repair*(1) replaces
+those that are lost.
+
+_POOL_ is the path of the pool file, which names the backends and may be edited:
+see *ncfs.conf*(5). A _BACKEND_ is a directory, *ncfs://*_HOST_*:*_PORT_ for an
+*ncfs-node*(1), or *s3://*_BUCKET_*/*_PREFIX_. A new backend must be empty; a
+directory is made if its parent exists. A pool has up to 48 backends.
+
+*status*, *scrub*, *add*, *remove* and *convert* work alike on a pool that is
+mounted and on one that is not. A mount takes them from its owner and from root,
+in its own network namespace, and runs them with its own environment. All but
+*status* run one at a time, and return when their work is complete. They may be
+interrupted or killed at any moment: run the same command again to go on. A mount
+carries on with a removal or a conversion by itself.
+
+Sizes take a unit, as in *64K*, *4M* or *2GiB*; each is a power of 1024. Results
+go to standard output. Messages and progress go to standard error.
+
+# COMMANDS
+
+*create*
+	Labels the backends and writes the pool file. It checks everything first,
+	and leaves nothing behind if it fails. It warns if the layout has no
+	redundancy, or if backends share a device.
+
+*mount*
+	Returns once the mount serves requests. A degraded pool mounts with a
+	warning. The mount heals what reads find damaged, catches up backends that
+	return, takes spares, logs to syslog, and runs the pool file's command when
+	the pool's state changes. SIGINT, SIGTERM and SIGHUP unmount it cleanly. A
+	dead mount at _MOUNTPOINT_ is cleared first.
+
+*umount*
+	Returns once everything is durable and the pool is free, and fails if that
+	could not be done. It also clears a mount whose process has died. Plain
+	*umount*(8) and *fusermount3 -u* lose nothing either, but return sooner; the
+	next command then waits for the pool.
+
+*status*
+	Shows the pool's state, its space, each backend with its read, write and
+	checksum errors since the pool was opened, the last scrub, any rebuild, and
+	the command to run next. On a pool that is not mounted it writes nothing to
+	the backends.
+
+*scrub*
+	Reads and checks every copy of everything, heals what is bad, and lists
+	the files that cannot be read whole, by their paths from the pool's root.
+
+*import*
+	Writes a new pool file from the labels of the backends, which may be given
+	in any order, at new addresses, and without those that are lost. The old
+	file's settings come back too; its command is written as a comment.
+
+*add*
+	Makes the backends part of the pool. New data goes to them at once. A
+	layout that spans all backends, such as *raid6*, widens by *convert*.
+
+*remove*
+	Moves a backend's data to the others, rebuilding it if the backend is
+	lost, then empties it and drops it from the pool file. It is refused, with
+	the shortfall, if the rest cannot hold the data.
+
+*convert*
+	Codes all data afresh in another layout. Meanwhile the pool survives at
+	least the lower of the old and the new number of losses. It is refused if
+	the data would not fit.
+
+*keygen*
+	Writes a key for a pool and its nodes to share. It never overwrites.
+
+# OPTIONS
+
+*--layout* _LAYOUT_ (create, convert)
+	See *LAYOUTS*.
+
+*--block-size* _N_ (create, convert)
+	The unit that the code combines: a multiple of 4K, up to 16M. The default
+	is 64K.
+
+*--segment-size* _N_ (create, convert)
+	The unit of allocation and rebuild, from 16K to 64M. The default is 8M.
+
+*--costs* _FILE_ (create, convert)
+	Places the blocks of an *fr* layout at the least repair cost. _FILE_ is a
+	CSV with a row for each backend, in the pool's order, and a column for each
+	block: see *ncfs-plan*(1).
+
+*--tolerate* _N_ (create, convert)
+	With *--costs*: the placement survives _N_ losses, at a higher cost if need be.
+
+*--key* _FILE_ (create, import, add)
+	The key that the pool's nodes hold. The pool file records its path.
+
+*--limit* _RATE_ (scrub, remove, convert)
+	At most _RATE_ bytes a second are checked, or written.
+
+*--restart* (scrub)
+	Starts from the beginning. Without it, a scrub goes on from one that was
+	interrupted in the last week.
+
+*--degraded* (remove)
+	As the mount option *degraded*.
+
+*--json* (status, scrub, add, remove, convert)
+	See *JSON*.
+
+*--prometheus* (status)
+	Prints metrics named *ncfs_pool_*\* and *ncfs_backend_*\*, each with its help.
+
+*-f*, *--foreground* (mount)
+	Stays in the foreground, and logs to standard error as well.
+
+*-o*, *--options* _OPTION_,... (mount)
+	See *MOUNT OPTIONS*.
+
+*-h*, *--help*, *--version*
+	Show the usage of the program or of a command, or the version.
+
+# MOUNT OPTIONS
+
+*ro*
+	Writes nothing to any backend.
+
+*degraded*
+	Allows writing with half of the backends or fewer; without it, such a pool
+	is read-only. If the other half is ever written to apart from this one, the
+	pool has two histories, and one of them must be given up.
+
+*allow_other*
+	Lets other users in, subject to the files' permissions. For a user other
+	than root it needs *user_allow_other* in _/etc/fuse.conf_.
+
+*suid*, *dev*, *noexec*, *sync*, *dirsync*, their opposites, *auto_unmount*,
+*debug* and the SELinux contexts are as in *mount*(8) and *mount.fuse3*(8). The
+default is *nosuid,nodev*. Reads never change access times, so *noatime* and
+*relatime* are accepted and change nothing.
+
+In _/etc/fstab_, the type is *fuse.ncfs*:
+
+```
+/etc/ncfs/tank.conf  /srv/tank  fuse.ncfs  allow_other,nofail  0 0
+```
+
+# LAYOUTS
+
+Names are case-blind. *create* prints how many losses the layout survives.
+
+*raid5*, *raid6*
+	One or two parities across all backends, of which there are at least 3 or 4.
+
+*rs:*_K_*+*_M_
+	Reed-Solomon on _K_+_M_ backends or more. It survives _M_ losses.
+
+*mirror:*_R_, *raid1*, *raid0*
+	_R_ copies; a copy on every backend; stripes with no redundancy.
+
+*embr*, *embr:*_K_
+	The exact minimum-bandwidth code, on 3 backends or more. Repair is copying.
+	Any _K_ backends suffice, by default all but one.
+
+*fr*, *fr:blocks=*_T_*,data=*_B_*,copies=*_R_
+	Fractional repetition, on 3 or more: each block of a (_T_,_B_) code is stored
+	_R_ times. Repair is copying.
+
+*lrc:7,3*, *lrc:15,4*, *lrc:*_K_*+*_L_*+*_G_
+	XOR simplex codes on 7 and 15 backends; and _K_ data blocks with _L_ local
+	and _G_ global parities. Repair reads few backends.
+
+*src:*_K_*+*_M_
+	The simple regenerating code: two Reed-Solomon words and their XOR.
+
+*fmsr*, *clay:*_K_*+*_M_
+	Minimum-storage regenerating codes: functional, on 4 to 12 backends with two
+	losses survived; and exact.
+
+# JSON
+
+Sizes are in bytes and times in seconds since 1970. Where a path is not UTF-8,
+each bad byte shows as U+FFFD, and a field of the same name with *\_hex* added
+holds the exact bytes.
+
+## status
+
+*state*
+	*healthy*; *degraded* or *rebuilding*, when redundancy is reduced and all
+	data is readable; or *failed*.
+
+*tolerates*, *layout_tolerance*
+	The further losses that all data survives now, and those that the layout is
+	made for.
+
+*pool*, *id*, *layout*, *width*, *block_size*, *segment_size*
+	What the pool is. If too little is left to open it, *layout* is null and
+	most other fields are absent.
+
+*mountpoint*, *read_only*, *reason*
+	Where it is mounted, or null; and why it cannot be written or opened.
+
+*space*
+	*total_bytes*, *used_bytes* and *free_bytes* of users' data.
+
+*segments*, *metadata_damaged*
+	The counts *total*, *damaged*, *lost* and *outdated* (in an earlier layout);
+	and whether a copy of the metadata is missing.
+
+*backends*
+	For each: *address*; *state*, which is *online*, *missing* (no label was
+	found) or *failed* (errors, or no answer); *id*; *leaving* and *replaced_by*;
+	*total_bytes* and *free_bytes* of its disk; *shard_bytes* that it should hold,
+	and *absent_bytes* of those; and since the pool was opened, *bytes_read*,
+	*bytes_written*, *read_errors*, *write_errors* and *checksum_errors*.
+
+*spares*, *strays*
+	Each *address* that the pool file lists as a spare; or as a backend,
+	although it is not in the pool.
+
+*rebuild*, *scrub*
+	Null, or the work under way: *segments_done*, *segments_total*, *bytes_done*,
+	*bytes_per_second*, *seconds_left*, and for a rebuild *bytes_total*.
+
+*last_scrub*
+	Null, or *started*, *finished*, *outcome* (a state), *bytes_checked*,
+	*blocks_healed* and the number of *files_lost*.
+
+*bytes_accepted*, *bytes_cleaned*
+	Written by users, and moved by the cleaner, since the pool was opened.
+
+*most_on_one_device*, *advice*
+	The most backends that share a device; and what to do next, as sentences.
+
+## scrub
+
+*bytes_checked*, *blocks_bad*, *blocks_healed*, *files_lost* (a list of paths),
+*outcome*, *resumed*, *seconds*, and the pool's *state* and *tolerates*.
+
+## add, remove, convert
+
+As for *ncfs-repair*(1).
+
+# EXIT STATUS
+
+*0*
+	Done. For *status* and *scrub*, the pool is healthy.
+
+*1*
+	Failed.
+
+*2*
+	Wrong usage or malformed input.
+
+*3*
+	*status*, *scrub*: redundancy is reduced; all data is readable.
+
+*4*
+	*status*, *scrub*: data is lost.
+
+# ENVIRONMENT
+
+*NCFS_CACHE_DIR*
+	Where the index is kept. The default is _$XDG_CACHE_HOME/ncfs_, or else
+	_/var/cache/ncfs_ for root and _~/.cache/ncfs_ for others. It must be on a
+	local file system. Deleting an index costs one rebuild of it from the pool.
+
+*AWS_*\*
+	Credentials, region and endpoint for S3 backends: see *ncfs.conf*(5).
+
+# EXAMPLES
+
+```
+ncfs create tank.conf --layout raid6 /srv/d1 /srv/d2 /srv/d3 /srv/d4
+mkdir tank
+ncfs mount tank.conf tank
+cp -a ~/photos tank/
+ncfs status tank.conf
+ncfs umount tank
+```
+
+# SEE ALSO
+
+*ncfs-repair*(1), *ncfs.conf*(5), *ncfs-node*(1), *ncfs-plan*(1), *ncfs-bench*(1)
