@@ -39,6 +39,7 @@ subdir('fs')
 subdir('recovery')
 subdir('tools')
 subdir('man')
+subdir('dist')
 if get_option('tests').allowed()
   subdir('tests')
 endif

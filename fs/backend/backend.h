@@ -61,7 +61,10 @@ struct backend_ops {
 	 * shows.
 	 */
 	int (*claim)(struct backend *, const char *anchor);
-	/* Fills each range, given by rising offset. -EIO: short or bad. */
+	/*
+	 * Fills each range. They come by rising offset, and may overlap.
+	 * -EIO: short or bad.
+	 */
 	int (*read)(struct backend *, const char *name,
 		    const struct backend_range *ranges, size_t count);
 	/* read(), but -EAGAIN where it would have to wait. Optional. */

@@ -427,10 +427,10 @@ static int dir_claim(struct backend *backend, const char *anchor)
 	return rc;
 }
 
-/* Stops at the first entry that is not left from mkfs or from an old pool. */
+/* Stops at the first entry that is not left by mkfs, a node or an old pool. */
 static int find_content(void *context, int fd, const char *name)
 {
-	if (strcmp(name, "lost+found") == 0)
+	if (strcmp(name, "lost+found") == 0 || strncmp(name, ".ncfs", 5) == 0)
 		return 0;
 
 	int folder = strlen(name) == 3 && name[0] == 's'

@@ -1,1 +1,1 @@
-fs_sources += files('frame.c', 'label.c', 'segment.c', 'shard.c')
+fs_sources += files('frame.c', 'label.c', 'offload.c', 'segment.c', 'shard.c')
