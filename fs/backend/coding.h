@@ -3,6 +3,7 @@
  * the mounting host. Every backend in one call has the same `coding` table.
  *
  * Unlike the other calls of a backend, these keep their own deadlines. They
+ * give -ENOTSUP for a while after backends failed to reach each other, and
  * write under the target's claim. After a failure the target may hold anything
  * under the name, but nothing lands there after a later write.
  */

@@ -311,6 +311,23 @@ static void a_helper_checks_its_blocks(void)
 	pool_stop();
 }
 
+/* Here the node's address works for the mount, but not for its peers. */
+static void nodes_that_are_cut_off_are_not_asked_again(void)
+{
+	struct rig gone = { 0 };
+	uint64_t transfers;
+
+	pool_start("raid5", 3, 1, 4096);
+	pool_fill();
+	rig_start(&gone);
+	rig_stop(&gone);
+	free(pool.nodes[1]->address);
+	pool.nodes[1]->address = memory_string(gone.address);
+	REQUIRE_EQUAL(repair(0, 0, false, &transfers), -EHOSTUNREACH);
+	REQUIRE_EQUAL(repair(0, 0, false, &transfers), -ENOTSUP);
+	pool_stop();
+}
+
 static void a_helper_must_be_up_and_hold_the_key(void)
 {
 	struct server *stranger;
@@ -394,5 +411,6 @@ UNIT_MAIN(UNIT(every_exact_layout_is_repaired),
 	  UNIT(a_helper_sends_only_the_combination),
 	  UNIT(a_helper_checks_its_blocks),
 	  UNIT(a_helper_must_be_up_and_hold_the_key),
+	  UNIT(nodes_that_are_cut_off_are_not_asked_again),
 	  UNIT(the_nodes_make_the_redundancy),
 	  UNIT(an_insert_fails_if_any_node_does))

@@ -1,6 +1,7 @@
 /* Asks a node to make a shard from a term. */
 #include "fs/backend/node/remote.h"
 
+#include "fs/base/clock.h"
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
 
@@ -11,6 +12,7 @@
 /* What crosses a link at a time. Each hop of a chain adds as much delay. */
 #define STEP_BYTES (32 * KIB)
 #define SLICE_BYTES_MIN 1024
+#define CUT_OFF_MS 60000
 
 struct term *term_new(uint64_t slot_bytes, unsigned widest_rows)
 {
@@ -83,4 +85,51 @@ int build_end(struct call *call, const struct coding_shard *shard, int rc,
 	read_bytes(&reply, result->digest, DIGEST_BYTES);
 	result->transfers = read_u64(&reply);
 	return status ? status : reply.bad ? -EIO : 0;
+}
+
+bool remote_is_cut_off(struct backend *backend)
+{
+	return clock_ms() < remote_of(backend)->cut_off_until_ms;
+}
+
+static bool all_answer(struct backend *const *nodes, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++) {
+		struct exchange renew = { .request.type = FRAME_RENEW };
+
+		if (remote_exchange(remote_of(nodes[i]), &renew))
+			return false;
+	}
+	return true;
+}
+
+int coding_review(struct backend *const *nodes, unsigned count, int rc)
+{
+	/* The store finds out about a node that is down, full or taken. */
+	if (!rc || rc == -ENOTCONN || rc == -ENOSPC || rc == -ESTALE ||
+	    !all_answer(nodes, count))
+		return rc;
+
+	bool logged = false;
+
+	for (unsigned i = 0; i < count; i++) {
+		struct remote *remote = remote_of(nodes[i]);
+
+		logged |=
+			atomic_exchange(&remote->last_coding_failure, rc) == rc;
+		/* Behind a firewall, each try would cost a timeout. */
+		if (rc == -EHOSTUNREACH)
+			remote->cut_off_until_ms = clock_ms() + CUT_OFF_MS;
+	}
+	if (logged)
+		return rc;
+	if (rc == -EHOSTUNREACH)
+		log_warning("nodes cannot reach each other at the addresses in "
+			    "the pool file, so shards go through this host");
+	else
+		log_warning("the nodes could not make a shard (%s), so it goes "
+			    "through this host",
+			    rc == -EBADMSG ? "a block is damaged"
+					   : strerror(-rc));
+	return rc;
 }

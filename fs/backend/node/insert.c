@@ -148,6 +148,14 @@ static void backlog_add(const struct coding_insert *insert, uint64_t bytes)
 int remote_insert(const struct coding_insert *insert)
 {
 	const struct transport *graph = insert->graph;
+	struct backend *nodes[LAYOUT_WIDTH_MAX];
+
+	for (unsigned p = 0; p < graph->width; p++) {
+		nodes[p] = insert->shards[p].backend;
+		if (remote_is_cut_off(nodes[p]))
+			return -ENOTSUP;
+	}
+
 	struct insertion *insertion = memory_new(1, sizeof(*insertion));
 	struct coding_result result;
 	int rc = 0;
@@ -168,7 +176,7 @@ int remote_insert(const struct coding_insert *insert)
 	}
 	backlog_add(insert, -insert->slot_bytes);
 	free(insertion);
-	return rc;
+	return coding_review(nodes, graph->width, rc);
 }
 
 uint64_t remote_backlog(struct backend *backend)

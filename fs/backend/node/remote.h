@@ -24,6 +24,8 @@ struct remote {
 	atomic_bool answering;	 /* the last renewal was answered */
 	atomic_uint renew_ms;
 	atomic_uint_fast64_t queued_bytes; /* that it has to send to peers */
+	atomic_int last_coding_failure;
+	atomic_uint_fast64_t cut_off_until_ms; /* from its peers */
 
 	pthread_mutex_t claim_lock;
 	bool claimed; /* claim_lock; then `keeper` runs */
@@ -70,6 +72,11 @@ int build_start(struct call *call, const struct coding_shard *shard,
 /* Takes the reply, unless `rc` is an error already, and ends the call. */
 int build_end(struct call *call, const struct coding_shard *shard, int rc,
 	      struct coding_result *result);
+
+/* Whether it lately failed to reach peers that we can reach. */
+bool remote_is_cut_off(struct backend *backend);
+/* Learns from the result of a job in which `nodes` took part. Returns `rc`. */
+int coding_review(struct backend *const *nodes, unsigned count, int rc);
 
 /* In repair.c and insert.c. */
 int remote_repair(const struct coding_repair *repair,

@@ -139,13 +139,14 @@ static bool repair_fits(const struct coding_repair *repair)
 int remote_repair(const struct coding_repair *repair,
 		  struct coding_result *result)
 {
-	if (!repair_fits(repair))
+	if (!repair_fits(repair) || remote_is_cut_off(repair->target.backend))
 		return -ENOTSUP;
 
 	struct term *term = term_new(repair->slot_bytes, repair->slot_count);
 	struct offer offers[TERM_PEERS_MAX];
 	struct share share = { 0 };
 	struct call call;
+	struct backend *nodes[TERM_PEERS_MAX + 1] = { repair->target.backend };
 	unsigned count = repair->helper_count;
 
 	for (unsigned i = 0; i < count; i++) {
@@ -154,6 +155,7 @@ int remote_repair(const struct coding_repair *repair,
 			   &offers[i]);
 		if (!repair->tandem || i == count - 1)
 			term_add_offer(term, &share, &offers[i]);
+		nodes[i + 1] = repair->helpers[i].shard.backend;
 	}
 	term_set_rows(term, &share, repair->slot_count, NULL,
 		      repair->slot_count);
@@ -167,5 +169,5 @@ int remote_repair(const struct coding_repair *repair,
 	free(share.columns.data);
 	free(term->matrix);
 	free(term);
-	return rc;
+	return coding_review(nodes, count + 1, rc);
 }

@@ -4,7 +4,6 @@
 #include "fs/base/util.h"
 #include "tools/common/human.h"
 #include "tools/common/json.h"
-#include "tools/config/units.h"
 #include "tools/ncfs-bench/commands.h"
 #include "tools/ncfs-bench/insert/trial.h"
 
@@ -59,19 +58,17 @@ static int layout_read(const struct arguments *arguments, struct bench *bench,
 static int settings_read(const struct arguments *arguments, struct bench *bench,
 			 struct error *error)
 {
-	const char *rate = flag_value(arguments, "rate");
 
 	if (layout_read(arguments, bench, error) ||
 	    flag_number(arguments, "nodes", bench->nodes, LAYOUT_WIDTH_MAX,
 			&bench->nodes, error) ||
 	    flag_size(arguments, "size", 16 * KIB, 256 * MIB, &bench->size,
 		      error) ||
+	    flag_rate(arguments, "rate", &bench->rate, error) ||
 	    flag_number(arguments, "runs", 1, RUNS_MAX, &bench->runs, error) ||
 	    flag_number(arguments, "seed", 0, UINT64_MAX, &bench->seed, error))
 		return -EINVAL;
-	if (rate && rate_parse(rate, &bench->rate, error))
-		return error_set(error, -EINVAL, "--rate: %s", error->text);
-	if (rate && (bench->rate < MIB || bench->rate > 16 * GIB))
+	if (bench->rate && (bench->rate < MIB || bench->rate > 16 * GIB))
 		return error_set(error, -EINVAL, "--rate takes 1M to 16G");
 	return 0;
 }

@@ -240,10 +240,11 @@ int trial_run(const struct trial *trial, const struct cluster *cluster,
 	uint64_t queued[WIDTH] = { 0 }, start_ns = clock_ns();
 
 	run->trial = trial;
-	/* RndFlw's source sends shard after shard, so that nodes start soon. */
-	run->source = workers_new(method == METHOD_SOURCE   ? width
-				  : method == METHOD_RNDFLW ? 1
-							    : IN_FLIGHT);
+	/* Side by side, so that one busy receiver does not idle the source. */
+	run->source =
+		workers_new(method == METHOD_SOURCE   ? width
+			    : method == METHOD_RNDFLW ? trial->layout->data
+						      : IN_FLIGHT);
 	run->nodes = workers_new(width * inserts);
 	for (unsigned i = 0; i < inserts; i++) {
 		insert_plan(run, i, cluster, method, queued, seed);
