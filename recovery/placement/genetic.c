@@ -21,9 +21,9 @@
 #define CROSSED_ROWS_MAX 2
 #define GENERATIONS_IDLE_MAX 100
 /* A run's budget, in moves weighed: so many a bit, within these bounds. */
-#define WORK_PER_GENE 20000
-#define WORK_MIN 4000000
-#define WORK_MAX 2000000000
+#define WORK_PER_GENE 5000
+#define WORK_MIN 2500000
+#define WORK_MAX 1000000000
 
 struct individual {
 	uint8_t *genes; /* [node * blocks + block] */

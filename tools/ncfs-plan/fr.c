@@ -44,8 +44,10 @@ static int numbers_read(const struct arguments *arguments,
 		rc = flag_number(arguments, "seed", 0, UINT64_MAX, &seed,
 				 error);
 	if (!rc)
-		rc = flag_size(arguments, "capacity", 1, UINT64_MAX,
-			       &problem->capacity, error);
+		rc = flag_size(arguments, "capacity", &problem->capacity,
+			       error);
+	if (!rc && flag_given(arguments, "capacity") && !problem->capacity)
+		rc = error_set(error, -EINVAL, "--capacity cannot be 0");
 	problem->copies = (unsigned)copies;
 	request->genetic.seed = seed;
 	request->wish = (struct design_wish){ (unsigned)data,
