@@ -161,6 +161,51 @@ tracker and 50 ms without (default 300), and reports the throughput lost. It als
 reports the memory and the work a step of a scheduler that holds *--segments*
 (default ten million).
 
+# INSERT
+
+*ncfs-bench insert* [_OPTION_...]
+
+Starts *ncfs-node*(1) processes, and times one insert and five in a row, until
+every shard is durable. It compares four ways to make the redundancy:
+
+*source*
+	The source sends every shard.
+
+*rndflw*
+	The source sends the data shards. A node makes its shard once both of its
+	parents are whole, with the parents chosen by RndFlw.
+
+*rndflw_early*
+	The same choice of parents, but made ahead, so they send slice by slice.
+
+*graph*
+	The greedy transport graph, slice by slice: the write path of a pool.
+
+It prints the median times, and the share of *rndflw*'s time that *graph* saves.
+
+*--layout* _L_, *--nodes* _N_
+	*lrc:7,3*, the default, or *lrc:15,4*, on by default as many nodes as that
+	takes.
+
+*--rate* _RATE_
+	Gives the source and each node a network namespace, and a link of so many
+	bytes a second each way. Needs *ip*(8) and *tc*(8), and root or user
+	namespaces. Without it the nodes are on loopback, where only the CPU counts.
+
+*--size* _N_
+	Of one insert, from 16K to 256M. By default 512K, 1M, 2M, 8M, 16M and 32M.
+
+*--runs* _N_, *--seed* _N_
+	Default 3 and 1.
+
+*--dir* _DIR_
+	Where the nodes keep their files. Default /dev/shm.
+
+*--json*
+	Prints *layout*, *nodes*, *rate_bytes_s*, *runs* and *results*. Each result
+	has *bytes*, *inserts*, *saved_percent*, and for each method *seconds*,
+	*min_seconds*, *max_seconds* and, with *--rate*, *source_sent_bytes*.
+
 # EXIT STATUS
 
 0 when done; 1 on a failure, such as a wrong byte read; 2 for wrong usage or a

@@ -3,4 +3,5 @@
 
 #include "tools/common/program.h"
 
+extern const struct command insert_command;
 extern const struct command trace_command;

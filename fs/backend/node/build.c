@@ -107,7 +107,7 @@ int coding_review(struct backend *const *nodes, unsigned count, int rc)
 {
 	/* The store finds out about a node that is down, full or taken. */
 	if (!rc || rc == -ENOTCONN || rc == -ENOSPC || rc == -ESTALE ||
-	    !all_answer(nodes, count))
+	    rc == -EAGAIN || !all_answer(nodes, count))
 		return rc;
 
 	bool logged = false;

@@ -138,6 +138,31 @@ static int upload(struct insertion *insertion)
 	return rc;
 }
 
+/*
+ * Once all is uploaded, hear every node out. Giving up on one starts a new
+ * round there, which fails the other inserts in flight, and they the next.
+ */
+static int legs_end(struct insertion *insertion, int upload_rc)
+{
+	const struct coding_insert *insert = insertion->insert;
+	int first = upload_rc;
+
+	for (unsigned i = 0; i < insert->graph->width; i++) {
+		unsigned position = insert->graph->order[i];
+		struct leg *leg = &insertion->legs[position];
+		struct coding_result result;
+
+		if (!leg->started)
+			continue;
+
+		int rc = build_end(&leg->call, &insert->shards[position],
+				   upload_rc, &result);
+
+		first = first ? first : rc;
+	}
+	return first;
+}
+
 static void backlog_add(const struct coding_insert *insert, uint64_t bytes)
 {
 	for (unsigned p = 0; p < insert->graph->width; p++)
@@ -157,7 +182,7 @@ int remote_insert(const struct coding_insert *insert)
 	}
 
 	struct insertion *insertion = memory_new(1, sizeof(*insertion));
-	struct coding_result result;
+
 	int rc = 0;
 
 	insertion->insert = insert;
@@ -166,14 +191,7 @@ int remote_insert(const struct coding_insert *insert)
 		rc = leg_start(insertion, leg_next(insertion));
 	if (!rc)
 		rc = upload(insertion);
-	for (unsigned i = 0; i < graph->width; i++) {
-		unsigned position = graph->order[i];
-		struct leg *leg = &insertion->legs[position];
-
-		if (leg->started)
-			rc = build_end(&leg->call, &insert->shards[position],
-				       rc, &result);
-	}
+	rc = legs_end(insertion, rc);
 	backlog_add(insert, -insert->slot_bytes);
 	free(insertion);
 	return coding_review(nodes, graph->width, rc);
