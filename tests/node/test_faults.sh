@@ -92,15 +92,12 @@ test_another_host_takes_over() {
 	echo before | dd of=old/file conv=fsync status=none
 	old=$(daemon_pid old)
 
-	# It has its own index, and cannot see the first one's control socket.
-	other_host() {
-		NCFS_CACHE_DIR=$PWD/other-cache ncfs "$@"
-	}
+	local other_host=(env NCFS_CACHE_DIR="$PWD/other-cache" ncfs)
 	mkdir new
-	expect_status 1 other_host mount tank.conf new
+	expect_status 1 "${other_host[@]}" mount tank.conf new
 	kill -STOP "$old"
 	sleep 3.5
-	expect_status 0 other_host mount tank.conf new
+	expect_status 0 "${other_host[@]}" mount tank.conf new
 	echo after | dd of=new/file conv=fsync status=none
 	node_stop "${nodes[0]}" KILL
 	node_restart "${nodes[0]}"

@@ -35,7 +35,7 @@ test_the_mount_sends_only_the_data() {
 # repair_counted TOPOLOGY OLD NEW: sets $busiest, the most that a node sent or
 # received, in lost bytes.
 repair_counted() {
-	local each way lost
+	local each way lost moved
 	local -A before
 	lost=$(node_bytes "$2")
 	backend_lose "$2"
@@ -49,7 +49,7 @@ repair_counted() {
 	busiest=0
 	for each in "${hosts[@]}"; do
 		for way in tx rx; do
-			local moved="($(link_bytes $way "$each") - ${before[$way$each]}) / $lost"
+			moved="($(link_bytes $way "$each") - ${before[$way$each]}) / $lost"
 			((each != $$)) || expect_between "$moved" 0 0.1 "the mount's share"
 			busiest=$(jq -n "[$busiest, $moved] | max")
 		done

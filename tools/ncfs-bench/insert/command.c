@@ -62,12 +62,14 @@ static int settings_read(const struct arguments *arguments, struct bench *bench,
 	if (layout_read(arguments, bench, error) ||
 	    flag_number(arguments, "nodes", bench->nodes, LAYOUT_WIDTH_MAX,
 			&bench->nodes, error) ||
-	    flag_size(arguments, "size", 16 * KIB, 256 * MIB, &bench->size,
-		      error) ||
+	    flag_size(arguments, "size", &bench->size, error) ||
 	    flag_rate(arguments, "rate", &bench->rate, error) ||
 	    flag_number(arguments, "runs", 1, RUNS_MAX, &bench->runs, error) ||
 	    flag_number(arguments, "seed", 0, UINT64_MAX, &bench->seed, error))
 		return -EINVAL;
+	if (flag_given(arguments, "size") &&
+	    (bench->size < 16 * KIB || bench->size > 256 * MIB))
+		return error_set(error, -EINVAL, "--size takes 16K to 256M");
 	if (bench->rate && (bench->rate < MIB || bench->rate > 16 * GIB))
 		return error_set(error, -EINVAL, "--rate takes 1M to 16G");
 	return 0;
