@@ -37,7 +37,9 @@ test_repair_time() {
 	bytes=$(node_bytes "${nodes[0]}")
 	links_shape $((rate_mib << 20))
 
-	on "$host" socat -u TCP-LISTEN:7001 /dev/null &
+	# shellcheck disable=SC2016 # Perl's variables
+	on "$host" perl -MIO::Socket::INET -e '$peer = IO::Socket::INET->new(
+		LocalPort => 7001, Listen => 1)->accept; 1 while sysread $peer, $_, 1e6' &
 	sink=$!
 	wait_until 30 sink_listens
 	copy=$EPOCHREALTIME

@@ -16,7 +16,7 @@
 struct fence;
 
 /* -EBUSY: another process has the directory. */
-int fence_new(struct backend *dir, unsigned lease_ms, struct fence **fence);
+int fence_new(struct backend *dir, unsigned lease_ms, struct fence **result);
 void fence_free(struct fence *fence);
 
 /* `bond` is the connection's, starts as 0, and goes to fence_hang_up(). */

@@ -22,7 +22,7 @@ struct server_options {
 };
 
 /* Serves on threads of its own. */
-int server_start(const struct server_options *options, struct server **server,
+int server_start(const struct server_options *options, struct server **result,
 		 struct error *error);
 /* With the port that it was given, if it asked for 0. */
 const struct endpoint *server_endpoint(const struct server *server);

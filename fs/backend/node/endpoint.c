@@ -213,8 +213,8 @@ int endpoint_listen(struct endpoint *endpoint, int fds[ENDPOINT_SOCKETS_MAX],
 	freeaddrinfo(list);
 	if (count && rc != -EADDRINUSE)
 		return count;
-	while (count)
-		close(fds[--count]);
+	for (int i = 0; i < count; i++)
+		close(fds[i]);
 	endpoint_format(endpoint, text);
 	return error_set(error, rc, "cannot listen on %s: %s", text,
 			 strerror(-rc));

@@ -56,12 +56,17 @@ static void term_set_rows(struct term *term, const struct share *share,
 {
 	term->rows = count;
 	term->matrix = memory_new(count, share->count);
-	for (size_t row = 0; row < count; row++)
-		for (size_t input = 0; input < share->count; input++)
+
+	struct reader columns =
+		reader_of(share->columns.data, share->columns.len);
+
+	for (size_t input = 0; input < share->count; input++) {
+		const uint8_t *column = read_span(&columns, lost);
+
+		for (size_t row = 0; row < count; row++)
 			term->matrix[row * share->count + input] =
-				share->columns
-					.data[input * lost +
-					      (chosen ? chosen[row] : row)];
+				column[chosen ? chosen[row] : row];
+	}
 }
 
 /* Gives the term S, and leaves E in the share. */

@@ -62,7 +62,7 @@ static bool run_in(int namespace, char *command)
 	if (!child) {
 		char *words[24] = { 0 }, *rest = command;
 
-		for (size_t i = 0; rest && i < COUNT_OF(words) - 1; i++)
+		for (size_t i = 0; i < COUNT_OF(words) - 1; i++)
 			words[i] = strsep(&rest, " ");
 		if (setns(namespace, CLONE_NEWNET))
 			_exit(1);
