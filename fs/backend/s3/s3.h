@@ -3,9 +3,9 @@
  *
  *	s3://BUCKET[/PREFIX][?profile=NAME]
  *
- * Each setting is taken from the first of these that has it: `s3_settings`; the
- * AWS_* variables, unless a profile is named; the profile in the AWS
- * credentials and config files. No instance metadata service is ever asked.
+ * What `s3_settings` leaves unset comes from the AWS_* variables and the AWS
+ * credentials and config files, as account.c says. No instance metadata service
+ * is ever asked.
  */
 #pragma once
 
@@ -19,8 +19,10 @@ struct s3_settings {
 	const char *region;
 	const char *ca_file;
 	const char *credentials_file; /* in the format of ~/.aws/credentials */
-	const char *profile;
-	uint64_t capacity_bytes; /* what the pool may store there */
+	const char *profile;	      /* unless the address names one */
+	uint64_t capacity_bytes;      /* what the pool may store there */
+	unsigned lease_ms; /* how long a silent writer keeps others out */
+	unsigned retry_ms; /* how long a request is tried again */
 };
 
 /* -EINVAL: not an address of the form above. */
