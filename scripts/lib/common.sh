@@ -1,0 +1,103 @@
+# shellcheck shell=bash disable=SC2034 # the lists are for those who source this
+# What the scripts share: packages, builds and access to FUSE.
+set -euo pipefail
+shopt -s inherit_errexit
+
+source_root=$(realpath "$(dirname "${BASH_SOURCE[0]}")/../..")
+PATH=$PATH:/usr/sbin:/sbin
+
+build_packages=(
+	fuse3 gcc libc6-dev libcurl4-openssl-dev libexpat1-dev libfuse3-dev
+	libgf-complete-dev libinih-dev libisal-dev libjansson-dev liblmdb-dev
+	libssl-dev meson pkgconf scdoc
+)
+test_packages=(
+	acl attr bash-completion ceph-mon ceph-osd curl git iproute2 jq
+	libcunit1-dev openssl procps python3 radosgw sqlite3
+)
+sanitizer_packages=(clang libclang-rt-dev llvm)
+lint_packages=(clang-format clang-tidy git libcunit1-dev shellcheck)
+
+say() {
+	printf '%s: %s\n' "${0##*/}" "$*" >&2
+}
+
+die() {
+	say "$@"
+	exit 1
+}
+
+# usage STATUS: prints the comment that opens the script.
+usage() {
+	sed -n '2,/^[^#]/{/^# shellcheck/d;s/^# \?//p}' "$0" >&$(($1 ? 2 : 1))
+	exit "$1"
+}
+
+as_root() {
+	if ((EUID == 0)); then
+		"$@"
+	else
+		command -v sudo >/dev/null || die "'$1' needs root, or sudo"
+		sudo "$@"
+	fi
+}
+
+install_missing() {
+	local package missing=()
+	local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq
+		-o DPkg::Lock::Timeout=300)
+	if ! command -v dpkg-query >/dev/null; then
+		say "this is not Debian, so install these yourself: $*"
+		return
+	fi
+	for package; do
+		[[ $(dpkg-query -Wf '${db:Status-Status} ' "$package" 2>&1) == \
+			installed* ]] || missing+=("$package")
+	done
+	((${#missing[@]})) || return 0
+	say "installing ${missing[*]}"
+	as_root "${apt[@]}" update
+	as_root "${apt[@]}" install -y --no-install-recommends "${missing[@]}" \
+		</dev/null >&2
+}
+
+# quietly COMMAND...: shows its output only if it fails.
+quietly() {
+	local output
+	output=$("$@" 2>&1) || die "'$*' failed:"$'\n'"$output"
+}
+
+# configure NAME [MESON-OPTION...]: sets $build to build-NAME in the checkout.
+configure() {
+	local again=()
+	build=$source_root/build-$1
+	[[ ! -e $build/build.ninja ]] || again=(--reconfigure)
+	quietly meson setup "${again[@]}" "${@:2}" "$build" "$source_root"
+}
+
+# Builds the programs, without the tests, and puts them first on the PATH.
+build_programs() {
+	local folder
+	install_missing "${build_packages[@]}"
+	say "building"
+	configure programs -Dtests=disabled
+	quietly ninja -C "$build"
+	for folder in "$build"/tools/ncfs*; do
+		PATH=$folder:$PATH
+	done
+}
+
+# Debian lets everyone open /dev/fuse, but many containers do not. There, this
+# starts the script again with a /dev/fuse that only it can see.
+# ensure_fuse ARGUMENT...
+ensure_fuse() {
+	[[ -c /dev/fuse ]] ||
+		die "there is no /dev/fuse: try 'modprobe fuse', or give the" \
+			"container --device /dev/fuse --cap-add SYS_ADMIN"
+	! (: <>/dev/fuse) 2>/dev/null || return 0
+	[[ $EUID != 0 && ! -O /dev/fuse ]] || die "/dev/fuse cannot be opened"
+	say "$(id -un) may not open /dev/fuse, so this run gets its own through" \
+		"sudo, in a private mount namespace. The machine's stays as it is."
+	exec sudo -E unshare --mount "$source_root/scripts/lib/private-fuse" \
+		"$EUID" "$(id -g)" env PATH="$PATH" HOME="$HOME" "$0" "$@"
+}
