@@ -5,3 +5,10 @@ foreach name : ['parts']
     suite: ['unit', 'threads'], timeout: 600,
   )
 endforeach
+
+foreach name : ['replay']
+  test(
+    'rebuild-' + name, find_program(name + '.sh'),
+    suite: 'mount', env: script_env, depends: programs, timeout: 600,
+  )
+endforeach

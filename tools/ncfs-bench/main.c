@@ -2,6 +2,7 @@
 
 static const struct command *const commands[] = {
 	&trace_command,
+	&replay_command,
 	&insert_command,
 	NULL,
 };

@@ -35,8 +35,8 @@ static int settings_read(const struct arguments *arguments,
 	    flag_real(arguments, "speed", 0.001, 1e9, &play->speed, error) ||
 	    flag_real(arguments, "seconds", 0.001, 1e9, &play->seconds,
 		      error) ||
-	    flag_size(arguments, "wrap", DIRECT_ALIGN, BIT(60),
-		      &replay->wrap_bytes, error) ||
+	    flag_size_within(arguments, "wrap", DIRECT_ALIGN, BIT(60),
+			     &replay->wrap_bytes, error) ||
 	    flags_exclude(arguments, "rate", "speed", error))
 		return -EINVAL;
 	play->clients = (unsigned)clients;

@@ -36,13 +36,14 @@ static int settings_read(const struct arguments *arguments,
 	    flag_number(arguments, "shift", 1, UINT64_MAX, &zipf->shift_every,
 			error) ||
 	    flag_number(arguments, "seed", 0, UINT64_MAX, &zipf->seed, error) ||
-	    flag_size(arguments, "size", 1, BIT(60), &zipf->bytes, error) ||
-	    flag_size(arguments, "request-size", 1, REQUEST_BYTES_MAX,
-		      &zipf->request_bytes, error))
+	    flag_size_within(arguments, "size", 1, BIT(60), &zipf->bytes,
+			     error) ||
+	    flag_size_within(arguments, "request-size", 1, REQUEST_BYTES_MAX,
+			     &zipf->request_bytes, error))
 		return -EINVAL;
 	zipf->item_bytes = zipf->request_bytes;
-	if (flag_size(arguments, "item-size", zipf->request_bytes, BIT(60),
-		      &zipf->item_bytes, error))
+	if (flag_size_within(arguments, "item-size", zipf->request_bytes,
+			     BIT(60), &zipf->item_bytes, error))
 		return -EINVAL;
 	if (zipf->bytes / zipf->item_bytes < settings->files)
 		return error_set(error, -EINVAL,

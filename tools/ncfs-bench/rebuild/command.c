@@ -22,8 +22,8 @@ static int setting_read(const struct arguments *one, const char *name,
 	uint64_t nodes = setup->rig.nodes;
 
 	if (flag_number(one, "nodes", 2, POOL_BACKENDS_MAX, &nodes, error) ||
-	    flag_size(one, "block-size", BLOCK_BYTES_MIN, BLOCK_BYTES_MAX,
-		      block_bytes, error) ||
+	    flag_size_within(one, "block-size", BLOCK_BYTES_MIN,
+			     BLOCK_BYTES_MAX, block_bytes, error) ||
 	    flag_real(one, "alpha", 0, ZIPF_ALPHA_MAX, &workload->zipf.alpha,
 		      error) ||
 	    flag_real(one, "rate", 0.001, 1e9, &workload->rate, error))
@@ -123,10 +123,10 @@ static int workload_read(const struct arguments *arguments,
 			error) ||
 	    flag_number(arguments, "shift", 1, UINT64_MAX, &zipf->shift_every,
 			error) ||
-	    flag_size(arguments, "request-size", 1, REQUEST_BYTES_MAX,
-		      &zipf->request_bytes, error) ||
-	    flag_size(arguments, "item-size", 1, BIT(60), &zipf->item_bytes,
-		      error))
+	    flag_size_within(arguments, "request-size", 1, REQUEST_BYTES_MAX,
+			     &zipf->request_bytes, error) ||
+	    flag_size_within(arguments, "item-size", 1, BIT(60),
+			     &zipf->item_bytes, error))
 		return -EINVAL;
 	workload->clients = (unsigned)clients;
 	zipf->clustered = flag_given(arguments, "clustered");
@@ -148,11 +148,11 @@ static int setup_read(const struct arguments *arguments, struct setup *setup,
 	if (flag_choice(arguments, "disk-model", models, &model, error) ||
 	    flag_number(arguments, "workers", 1, REPAIR_WORKERS_MAX, &workers,
 			error) ||
-	    flag_size(arguments, "size-per-node", 1, BIT(50),
-		      &setup->node_bytes, error) ||
-	    flag_size(arguments, "segment-size", SEGMENT_BYTES_MIN,
-		      SEGMENT_BYTES_MAX, &setup->rig.format.segment_bytes,
-		      error) ||
+	    flag_size_within(arguments, "size-per-node", 1, BIT(50),
+			     &setup->node_bytes, error) ||
+	    flag_size_within(arguments, "segment-size", SEGMENT_BYTES_MIN,
+			     SEGMENT_BYTES_MAX,
+			     &setup->rig.format.segment_bytes, error) ||
 	    flags_exclude(arguments, "json", "csv", error))
 		return -EINVAL;
 	if (flag_given(arguments, "one-disk") && !model)
