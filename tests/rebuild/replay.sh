@@ -68,6 +68,8 @@ test_a_bad_line_is_named_and_nothing_is_made() {
 	expect_error 2 "line 2: 'Erase'" ncfs-bench replay bad none
 	printf '%s\n' 0,0,512,r,0 0,0,512,r,soon >bad
 	expect_error 2 'line 2: the time' ncfs-bench replay bad none
+	printf '%s\n' ASU,Size,LBA,Opcode,Timestamp 0,512,8,r,0 >bad
+	expect_error 2 'line 1: the columns' ncfs-bench replay bad none
 	echo 'dear diary' >bad
 	expect_error 2 'line 1: .*neither' ncfs-bench replay bad none
 	iolog >bad
@@ -87,6 +89,8 @@ test_other_files_are_left_alone() {
 	iolog 'file read 8192 1' >beyond
 	expect_error 1 '8192 bytes long' ncfs-bench replay beyond mine
 	expect_same original mine/file
+	expect_status 0 ncfs-bench replay mixed mine --writes
+	expect_json .bytes_verified 0 ncfs-bench replay mixed mine --json
 
 	ln -s ../outside mine/link
 	iolog 'link write 0 4096' >linked

@@ -150,6 +150,9 @@ static int inspect(struct data_file *file, struct error *error)
 		return failed(file, "read", error);
 	file->bytes = (uint64_t)stat.st_size;
 	file->patterned = !data_file_check(file, 0, (size_t)got, start, NULL);
+	/* What we write to another's file must not make it pass for ours. */
+	if (!file->patterned)
+		file->key = ~file->key;
 	return 0;
 }
 

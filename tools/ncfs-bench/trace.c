@@ -253,7 +253,14 @@ static int format_detect(struct loader *loader)
 
 	loader->parse = msr ? msr_parse : spc_parse;
 	trace->format = msr ? "msr" : "spc";
-	return !IS(cells[0], "timestamp", "asu");
+	if (!IS(cells[0], "timestamp", "asu"))
+		return 1;
+	if (IS(cells[msr ? 4 : 1], "offset", "lba"))
+		return 0;
+	return error_set(&loader->cause, -EINVAL, "the columns must be %s",
+			 msr ? "Timestamp, Hostname, DiskNumber, Type, Offset, "
+			       "Size, ResponseTime"
+			     : "ASU, LBA, Size, Opcode, Timestamp");
 }
 
 static int row_take(struct loader *loader)
