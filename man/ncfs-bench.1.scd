@@ -206,6 +206,68 @@ It prints the median times, and the share of *rndflw*'s time that *graph* saves.
 	has *bytes*, *inserts*, *saved_percent*, and for each method *seconds*,
 	*min_seconds*, *max_seconds* and, with *--rate*, *source_sent_bytes*.
 
+# CODEC
+
+*ncfs-bench codec* [_OPTION_...]
+
+Times three jobs of each layout, in memory on one core: to encode; to decode all
+the data without as many shards as may be lost; and to repair one shard. Rates
+count the data, or in a repair what is rebuilt. Bare ISA-L and gf-complete take
+turns with ncfs, and must give the same bytes. They get the job as one dense
+matrix, unless that has over 65536 factors, and ISA-L picks its own vector path.
+The path that ncfs uses is named. A job that only copies is not timed.
+
+*--layout* _L_, *--nodes* _N_
+	One layout, by default on 6 backends or as many as it needs. Otherwise
+	sixteen, of every kind.
+
+*--size* _N_
+	Of the data coded in one call, rounded up to blocks of whole 4 KiB. From 4K
+	to 64M; default 1M.
+
+*--runs* _N_
+	Runs of 20 ms, of which the median is shown. Default 9.
+
+*--json*
+	Prints _vector_path_, _size_, _runs_ and _layouts_. Each layout has _layout_,
+	_nodes_, and the objects _encode_, _decode_ and _repair_, with _ncfs_mib_s_,
+	_isal_mib_s_, _gf_complete_mib_s_, _isal_ratio_, _isal_ratio_low_ and
+	_isal_ratio_high_. What was not timed is null.
+
+# SURVIVAL
+
+*ncfs-bench survival* [_OPTION_...]
+
+Simulates four nodes that hold two sums each of four fragments, through a chain
+of single failures and repairs. It compares replication, unchecked random repair
+over GF(2), GF(4), GF(8), GF(16) and GF(256), and the checked repair of *fmsr*.
+Beside the closed form, it gives three chances with 95% Wilson intervals:
+
+*model*
+	What the closed form describes: after each repair two nodes hold fresh
+	random sums of the data, and they have decoded every time.
+
+*two_nodes*
+	In a real chain, where a newcomer mixes one block from each helper, two
+	random nodes decode. The chain starts from a code in which any two do.
+
+*all_nodes*
+	In that chain all four together decode, so the data is not yet lost.
+
+*--repairs* _N_
+	The length of a chain, up to 1000. Default 100.
+
+*--trials* _N_, *--seed* _N_
+	Chains of each kind; checked repair gets a twentieth. Default 20000 and 1.
+
+*--json*
+	Prints _seed_ and _series_. Each series has _repair_, _field_, _trials_, and
+	_points_ for every length, with _repairs_, _closed_form_ and the three
+	chances, each as _share_, _low_ and _high_. Only unchecked repair has a model.
+
+*--plot* _FILE.svg_
+	Also draws them.
+
 # EXIT STATUS
 
 0 when done; 1 on a failure, such as a wrong byte read; 2 for wrong usage or a

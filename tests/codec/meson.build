@@ -12,3 +12,8 @@ foreach name : ['maths', 'specs', 'vectors', 'erasures', 'planner', 'fr', 'fmsr'
     suite: 'unit', timeout: 600,
   )
 endforeach
+
+test(
+  'codec-bench', find_program('bench.sh'),
+  suite: 'mount', env: script_env, depends: programs, timeout: 600,
+)

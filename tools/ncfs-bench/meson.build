@@ -4,7 +4,9 @@ bench_sources = files(
   'replay_command.c', 'trace.c', 'trace_command.c', 'zipf.c',
 )
 
+subdir('codec')
 subdir('insert')
+subdir('survival')
 
 bench_lib = static_library('bench', bench_sources, c_args: strict, dependencies: [tools_dep, maths])
 bench_dep = declare_dependency(link_with: bench_lib, dependencies: [tools_dep, maths])
