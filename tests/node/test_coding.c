@@ -59,7 +59,6 @@ static void pool_start(const char *spec, unsigned width, uint32_t stripes,
 	char why[LAYOUT_WHY_MAX];
 	uint64_t seed = 1;
 
-	memset(&pool, 0, sizeof(pool));
 	REQUIRE_EQUAL(layout_new(spec, width, NULL, 0, &pool.layout, why), 0);
 	pool.slot_bytes = stripes * block_bytes;
 
@@ -79,6 +78,8 @@ static void pool_start(const char *spec, unsigned width, uint32_t stripes,
 			.block_bytes = block_bytes,
 		};
 		image_make(&pool.images[p], blocks);
+		if (pool.nodes[p])
+			continue;
 		rig_start(&pool.rigs[p]);
 		pool.nodes[p] = rig_writer(&pool.rigs[p]);
 	}
@@ -86,14 +87,26 @@ static void pool_start(const char *spec, unsigned width, uint32_t stripes,
 	free(all);
 }
 
-static void pool_stop(void)
+/* Keeps the nodes, and their connections, for the next layout. */
+static void pool_empty(void)
 {
-	for (unsigned p = 0; p < pool.layout->width; p++) {
-		pool.nodes[p]->ops->close(pool.nodes[p]);
-		rig_stop(&pool.rigs[p]);
+	for (unsigned p = 0; pool.layout && p < pool.layout->width; p++) {
+		pool.nodes[p]->ops->remove(pool.nodes[p], pool.images[p].name);
 		free(pool.images[p].bytes);
 	}
-	layout_free(pool.layout);
+	if (pool.layout)
+		layout_free(pool.layout);
+	pool.layout = NULL;
+}
+
+static void pool_stop(void)
+{
+	pool_empty();
+	for (unsigned p = 0; p < NODES && pool.nodes[p]; p++) {
+		pool.nodes[p]->ops->close(pool.nodes[p]);
+		rig_stop(&pool.rigs[p]);
+	}
+	memset(&pool, 0, sizeof(pool));
 }
 
 static void image_put(unsigned p)
@@ -215,8 +228,9 @@ static void every_exact_layout_is_repaired(void)
 				REQUIRE_EQUAL(transfers,
 					      cases[i].star_transfers);
 		}
-		pool_stop();
+		pool_empty();
 	}
+	pool_stop();
 }
 
 /* FMSR is an (n, n-2) MDS code of two fragments a node, exact with one down. */
@@ -235,8 +249,9 @@ static void two_fragments_take_2k_transfers_along_a_line(void)
 			REQUIRE_EQUAL(image_compare(lost), 0);
 			REQUIRE_EQUAL(transfers, 2 * (n - 2));
 		}
-		pool_stop();
+		pool_empty();
 	}
+	pool_stop();
 }
 
 /* Both rows need only the one sum a + 2b of the helper's two slots. */
@@ -381,8 +396,9 @@ static void the_nodes_make_the_redundancy(void)
 					      pool.nodes[p]),
 				      0);
 		}
-		pool_stop();
+		pool_empty();
 	}
+	pool_stop();
 }
 
 static void an_insert_fails_if_any_node_does(void)

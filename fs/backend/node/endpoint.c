@@ -222,7 +222,9 @@ int endpoint_listen(struct endpoint *endpoint, int fds[ENDPOINT_SOCKETS_MAX],
 
 int endpoint_accept(int listener, struct endpoint *peer)
 {
-	struct sockaddr_storage storage = { 0 };
+	struct sockaddr_in6 storage = {
+		0
+	}; /* IPv4 fits, with the port in place */
 	struct sockaddr *from = (struct sockaddr *)&storage;
 	socklen_t len = sizeof(storage);
 	int fd = accept4(listener, from, &len, SOCKET_FLAGS);
@@ -230,7 +232,7 @@ int endpoint_accept(int listener, struct endpoint *peer)
 	if (fd < 0)
 		return -errno;
 	option_set(fd, IPPROTO_TCP, TCP_NODELAY);
-	*peer = (struct endpoint){ .port = ntohs(*port_of(from)) };
+	*peer = (struct endpoint){ .port = ntohs(storage.sin6_port) };
 	getnameinfo(from, len, peer->host, sizeof(peer->host), NULL, 0,
 		    NI_NUMERICHOST);
 	return fd;
