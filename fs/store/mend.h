@@ -78,6 +78,9 @@ typedef void mend_loss_fn(void *context, uint64_t file, uint64_t at,
 int store_list_losses(struct store *store, uint64_t id, mend_loss_fn *each,
 		      void *context);
 
+/* Lists each online backend, and marks the shards that are gone or short. */
+int store_take_inventory(struct store *store);
+
 /* Reads and checks every copy of the labels, the checkpoint and the journal. */
 int store_verify_metadata(struct store *store, struct mend_report *report);
 /*

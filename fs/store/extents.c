@@ -1,0 +1,234 @@
+/*
+ * Each extent has two records: one under its file and offset, for reads, and a
+ * back reference under its segment and offset, for the cleaner.
+ */
+#include "fs/store/extents.h"
+
+#include "fs/store/state.h"
+
+#include <errno.h>
+
+#define EXTENT_BYTES 17
+#define BACKREF_BYTES 12
+#define NUMBERED_PREFIX 9 /* the kind and one number */
+
+static void extent_key(struct key *key, uint64_t file, uint64_t at)
+{
+	key_make(key, KEY_EXTENT, file);
+	key_add_number(key, at);
+}
+
+static void backref_key(struct key *key, const struct extent *extent)
+{
+	key_make(key, KEY_BACKREF, extent->segment);
+	key_add_number(key, extent->offset);
+	key_add_number(key, extent->file);
+}
+
+static void save(struct store *store, const struct extent *extent)
+{
+	uint8_t bytes[EXTENT_BYTES];
+	struct key key;
+
+	bytes[0] = 0; /* the encoding: plain */
+	le_put(bytes + 1, extent->segment, 8);
+	le_put(bytes + 9, extent->offset, 4);
+	le_put(bytes + 13, extent->len, 4);
+	extent_key(&key, extent->file, extent->at);
+	record_put(store, &key, bytes, EXTENT_BYTES);
+
+	le_put(bytes, extent->at, 8);
+	le_put(bytes + 8, extent->len, 4);
+	backref_key(&key, extent);
+	record_put(store, &key, bytes, BACKREF_BYTES);
+}
+
+static void erase(struct store *store, const struct extent *extent)
+{
+	struct key key;
+
+	extent_key(&key, extent->file, extent->at);
+	record_delete(store, &key);
+	backref_key(&key, extent);
+	record_delete(store, &key);
+}
+
+static int seek_extent(struct store *store, enum record_seek how, uint64_t file,
+		       uint64_t at, struct extent *extent)
+{
+	struct value value;
+	struct key key;
+
+	extent_key(&key, file, at);
+
+	int rc = record_seek(store, how, &key, NUMBERED_PREFIX, &value);
+
+	if (rc)
+		return rc;
+	if (value.len != EXTENT_BYTES || value.bytes[0])
+		return index_failed(store);
+	*extent = (struct extent){
+		.file = file,
+		.at = key_number(&key, 1),
+		.segment = le_get(value.bytes + 1, 8),
+		.offset = (uint32_t)le_get(value.bytes + 9, 4),
+		.len = (uint32_t)le_get(value.bytes + 13, 4),
+	};
+	return extent->len ? 0 : index_failed(store);
+}
+
+int extent_from(struct store *store, uint64_t file, uint64_t at,
+		struct extent *extent)
+{
+	int rc = seek_extent(store, RECORD_UP_TO, file, at, extent);
+
+	if (rc == -EIO || (!rc && at - extent->at < extent->len))
+		return rc;
+	return seek_extent(store, RECORD_FROM, file, at, extent);
+}
+
+static void cut_front(struct extent *extent, uint32_t len)
+{
+	extent->at += len;
+	extent->offset += len;
+	extent->len -= len;
+}
+
+static int seek_backref(struct store *store, enum record_seek how,
+			uint64_t segment, uint32_t offset,
+			struct extent *extent)
+{
+	struct value value;
+	struct key key;
+
+	key_make(&key, KEY_BACKREF, segment);
+	key_add_number(&key, offset);
+
+	int rc = record_seek(store, how, &key, NUMBERED_PREFIX, &value);
+
+	if (rc)
+		return rc;
+	if (value.len != BACKREF_BYTES)
+		return index_failed(store);
+	*extent = (struct extent){
+		.file = key_number(&key, 2),
+		.at = le_get(value.bytes, 8),
+		.segment = segment,
+		.offset = (uint32_t)key_number(&key, 1),
+		.len = (uint32_t)le_get(value.bytes + 8, 4),
+	};
+	return extent->len ? 0 : index_failed(store);
+}
+
+int extent_in_segment(struct store *store, uint64_t segment, uint32_t offset,
+		      struct extent *extent)
+{
+	int rc = seek_backref(store, RECORD_UP_TO, segment, offset, extent);
+
+	if (rc == -EIO)
+		return rc;
+	if (rc || offset - extent->offset >= extent->len)
+		return seek_backref(store, RECORD_FROM, segment, offset,
+				    extent);
+	cut_front(extent, offset - extent->offset);
+	return 0;
+}
+
+/* Takes the part between `from` and `to` out of an extent that reaches it. */
+static uint32_t carve(struct store *store, const struct extent *extent,
+		      uint64_t from, uint64_t to)
+{
+	struct extent head = *extent, tail = *extent;
+
+	head.len = (uint32_t)minus(from, extent->at);
+	cut_front(&tail, (uint32_t)MIN(to - extent->at, extent->len));
+	if (head.len)
+		save(store, &head);
+	else
+		erase(store, extent);
+	if (tail.len)
+		save(store, &tail);
+
+	uint32_t freed = extent->len - head.len - tail.len;
+
+	usage_add(store, extent->segment, -(int64_t)freed);
+	return freed;
+}
+
+bool extents_punch(struct store *store, uint64_t file, uint64_t from,
+		   uint64_t to, unsigned limit, uint64_t *mapped)
+{
+	struct extent extent = { 0 };
+	unsigned done = 0;
+
+	while (from < to && extent_from(store, file, from, &extent) == 0 &&
+	       extent.at < to) {
+		if (limit && done++ == limit)
+			return false;
+		*mapped -= carve(store, &extent, from, to);
+		from = extent.at + extent.len;
+	}
+	return true;
+}
+
+/* Grows the extent before it instead, if the new one carries that on. */
+static void add(struct store *store, const struct extent *extent)
+{
+	struct extent before = { 0 };
+
+	if (extent->at && extent->offset &&
+	    seek_extent(store, RECORD_UP_TO, extent->file, extent->at - 1,
+			&before) == 0 &&
+	    before.segment == extent->segment &&
+	    before.at + before.len == extent->at &&
+	    before.offset + before.len == extent->offset) {
+		before.len += extent->len;
+		save(store, &before);
+	} else {
+		save(store, extent);
+	}
+	usage_add(store, extent->segment, extent->len);
+}
+
+void extent_write(struct store *store, uint64_t file, uint64_t at,
+		  const uint8_t *bytes, size_t len, uint64_t *mapped)
+{
+	struct extent extent = { .file = file, .at = at };
+
+	extents_punch(store, file, at, at + len, 0, mapped);
+	*mapped += len;
+	while (len) {
+		extent.len = (uint32_t)drafts_append(
+			store, bytes, len, &extent.segment, &extent.offset);
+		add(store, &extent);
+		extent.at += extent.len;
+		bytes += extent.len;
+		len -= extent.len;
+	}
+}
+
+void extents_write(struct store *store, uint64_t file, uint64_t at,
+		   const void *bytes, size_t len, uint64_t *mapped)
+{
+	extent_write(store, file, at, bytes, len, mapped);
+	store->accepted_bytes += len;
+}
+
+int extents_seek(struct store *store, uint64_t file, bool hole, uint64_t *at)
+{
+	struct extent extent = { 0 };
+	int rc;
+
+	while ((rc = extent_from(store, file, *at, &extent)) == 0) {
+		if (!hole) {
+			*at = MAX(*at, extent.at);
+			return 0;
+		}
+		if (extent.at > *at)
+			return 0;
+		*at = extent.at + extent.len;
+	}
+	if (rc == -ENOENT)
+		return hole ? 0 : -ENXIO;
+	return rc;
+}

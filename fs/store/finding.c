@@ -1,0 +1,148 @@
+#include "fs/store/finding.h"
+
+#include "fs/base/util.h"
+
+#include <errno.h>
+#include <string.h>
+
+struct identity {
+	uint8_t pool[POOL_ID_BYTES];
+	uint32_t member;
+	unsigned copy;
+};
+
+static int take_first(void *context, const char *name, uint64_t size)
+{
+	struct identity *identity = context;
+
+	(void)size;
+	return label_name_parse(name, identity->pool, &identity->member,
+				&identity->copy);
+}
+
+static int identify(struct backend *backend, struct identity *identity)
+{
+	int rc =
+		backend->ops->list(backend, LABEL_PREFIX, take_first, identity);
+
+	return rc > 0 ? 0 : rc ? rc : -ENOENT;
+}
+
+int finding_identify(struct backend *backend, uint8_t pool[POOL_ID_BYTES],
+		     uint32_t *member)
+{
+	struct identity identity = { 0 };
+	int rc = identify(backend, &identity);
+
+	memcpy(pool, identity.pool, POOL_ID_BYTES);
+	*member = identity.member;
+	return rc;
+}
+
+int finding_check_empty(struct backend *backend, struct error *error)
+{
+	struct identity identity = { 0 };
+	char hex[2 * POOL_ID_BYTES + 1];
+	int rc = backend->ops->prepare(backend, false, error);
+
+	if (rc != -ENOTEMPTY || identify(backend, &identity))
+		return rc;
+	hex_format(identity.pool, POOL_ID_BYTES, hex);
+	return error_set(error, -EEXIST, "%s already belongs to the pool %s",
+			 backend->address, hex);
+}
+
+static int read_copy(struct backend *backend, struct finding *finding,
+		     unsigned copy, struct label **label)
+{
+	char name[BACKEND_NAME_MAX];
+	uint64_t size = 0;
+
+	label_name(finding->pool, finding->member, copy, name);
+
+	int rc = backend_size(backend, name, &size);
+
+	if (rc || !size)
+		return rc ? rc : -EBADMSG;
+
+	struct backend_range range = { 0, MIN(size, LABEL_BYTES_MAX), NULL };
+
+	range.into = memory_new(range.len, 1);
+	rc = backend->ops->read(backend, name, &range, 1);
+	if (!rc)
+		rc = label_decode(range.into, range.len, label,
+				  &finding->unsupported);
+	free(range.into);
+	if (!rc && ((*label)->member != finding->member ||
+		    memcmp((*label)->pool, finding->pool, POOL_ID_BYTES) != 0))
+		rc = -EBADMSG;
+	return rc;
+}
+
+static int read_copies(struct backend *backend, struct finding *finding)
+{
+	for (unsigned copy = 0; copy < LABEL_COPIES; copy++) {
+		struct label *label = NULL;
+		int rc = read_copy(backend, finding, copy, &label);
+
+		if (!rc && label_is_newer(label, finding->label)) {
+			label_free(finding->label);
+			finding->label = label;
+			finding->older_copy = copy ^ 1;
+		} else {
+			label_free(label);
+		}
+		if (rc && rc != -ENOENT && rc != -EIO && rc != -EBADMSG)
+			return rc;
+		finding->bad_copy |= rc != 0;
+	}
+	return 0;
+}
+
+static int find(struct backend *backend, struct call *call)
+{
+	struct finding *finding = call->data;
+	struct identity identity = { 0 };
+	char anchor[BACKEND_NAME_MAX];
+	int rc = identify(backend, &identity);
+
+	if (rc)
+		return rc;
+	memcpy(finding->pool, identity.pool, POOL_ID_BYTES);
+	finding->member = identity.member;
+	if (!finding->any_pool &&
+	    memcmp(finding->pool, finding->wanted, POOL_ID_BYTES) != 0)
+		return -EXDEV;
+	label_name(identity.pool, identity.member, identity.copy, anchor);
+
+	int claim = backend->ops->claim(backend, anchor);
+
+	if (claim && claim != -EBUSY)
+		return claim;
+	rc = read_copies(backend, finding);
+	if (!claim && !rc && call_space(backend, call))
+		call->space = (struct backend_space){ 0 };
+	return claim ? claim : rc;
+}
+
+static void finding_free(void *data)
+{
+	struct finding *finding = data;
+
+	label_free(finding->label);
+	free(finding);
+}
+
+struct call *finding_ask(struct batch *batch, struct link *link,
+			 const uint8_t *pool)
+{
+	struct finding *finding = memory_new(1, sizeof(*finding));
+	struct call *call = batch_add(batch, link, find, "");
+
+	finding->any_pool = !pool;
+	if (pool)
+		memcpy(finding->wanted, pool, POOL_ID_BYTES);
+	call->data = finding;
+	call->free_data = finding_free;
+	return call;
+}

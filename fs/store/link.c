@@ -1,0 +1,310 @@
+#include "fs/store/link.h"
+
+#include "fs/base/clock.h"
+#include "fs/base/util.h"
+#include "fs/store/calls.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+#define LINK_THREADS 8
+
+/* Lock order: a batch's, then a link's. */
+struct link {
+	char *address;
+	struct workers *workers;
+	_Atomic uint64_t progress_ms; /* when a call last returned */
+	_Atomic uint64_t late_since_ms;
+	pthread_mutex_t lock;
+	struct backend *backend; /* lock */
+	unsigned load;		 /* lock */
+	unsigned late;		 /* lock */
+	bool closed;		 /* lock */
+};
+
+struct batch {
+	pthread_mutex_t lock; /* `pending`, and its calls' own fields */
+	pthread_cond_t finished;
+	unsigned pending;
+	atomic_uint owners;
+	bool started;
+	struct call *calls, **tail;
+	struct writer buffers;
+};
+
+struct link *link_new(struct backend *backend, bool threads)
+{
+	struct link *link = memory_new(1, sizeof(*link));
+
+	link->address = memory_string(backend->address);
+	link->workers = workers_new(threads ? LINK_THREADS : 0);
+	link->backend = backend;
+	pthread_mutex_init(&link->lock, NULL);
+	return link;
+}
+
+/* Unlocks, and closes the backend if its time has come. */
+static void unlock_and_close(struct link *link)
+{
+	struct backend *backend =
+		link->closed && !link->load ? link->backend : NULL;
+
+	if (backend)
+		link->backend = NULL;
+	pthread_mutex_unlock(&link->lock);
+	if (backend)
+		backend->ops->close(backend);
+}
+
+void link_close(struct link *link)
+{
+	pthread_mutex_lock(&link->lock);
+	link->closed = true;
+	unlock_and_close(link);
+}
+
+static void destroy(void *context)
+{
+	struct link *link = context;
+
+	pthread_mutex_destroy(&link->lock);
+	free(link->address);
+	free(link);
+}
+
+void link_free(struct link *link)
+{
+	/* Nobody waits for hints, so give any that are out a moment. */
+	for (int i = 0; i < 1000 && link_load(link) && !link->late_since_ms;
+	     i++)
+		clock_sleep_ms(1);
+	link_close(link);
+	if (link_load(link)) {
+		workers_abandon(link->workers, destroy, link);
+		return;
+	}
+	workers_free(link->workers);
+	destroy(link);
+}
+
+const char *link_address(const struct link *link)
+{
+	return link->address;
+}
+
+struct backend *link_enter(struct link *link)
+{
+	pthread_mutex_lock(&link->lock);
+
+	struct backend *backend = link->closed ? NULL : link->backend;
+
+	link->load += backend != NULL;
+	pthread_mutex_unlock(&link->lock);
+	return backend;
+}
+
+void link_leave(struct link *link)
+{
+	pthread_mutex_lock(&link->lock);
+	link->load--;
+	unlock_and_close(link);
+}
+
+unsigned link_load(struct link *link)
+{
+	pthread_mutex_lock(&link->lock);
+
+	unsigned load = link->load;
+
+	pthread_mutex_unlock(&link->lock);
+	return load;
+}
+
+uint64_t link_late_since_ms(const struct link *link)
+{
+	return link->late_since_ms;
+}
+
+static void count_late(struct link *link, int change)
+{
+	pthread_mutex_lock(&link->lock);
+	link->late += change;
+	if (!link->late)
+		link->late_since_ms = 0;
+	else if (!link->late_since_ms)
+		link->late_since_ms = clock_ms();
+	pthread_mutex_unlock(&link->lock);
+}
+
+struct batch *batch_new(void)
+{
+	struct batch *batch = memory_new(1, sizeof(*batch));
+
+	pthread_mutex_init(&batch->lock, NULL);
+	pthread_cond_init(&batch->finished, NULL);
+	batch->owners = 1;
+	batch->tail = &batch->calls;
+	return batch;
+}
+
+void batch_drop(struct batch *batch)
+{
+	if (atomic_fetch_sub(&batch->owners, 1) != 1)
+		return;
+
+	struct buffer **buffers = (struct buffer **)batch->buffers.data;
+
+	for (size_t i = 0; i < batch->buffers.len / sizeof(*buffers); i++)
+		buffer_drop(buffers[i]);
+	for (struct call *call = batch->calls, *next; call; call = next) {
+		next = call->next;
+		if (call->free_data)
+			call->free_data(call->data);
+		free(call->items.data);
+		free(call);
+	}
+	pthread_cond_destroy(&batch->finished);
+	pthread_mutex_destroy(&batch->lock);
+	free(buffers);
+	free(batch);
+}
+
+static void run_call(struct job *job)
+{
+	struct call *call = CONTAINER_OF(job, struct call, job);
+	struct batch *batch = call->batch;
+	struct link *link = call->link;
+
+	pthread_mutex_lock(&batch->lock);
+
+	bool wanted = !call->abandoned;
+
+	call->started_ms = clock_ms();
+	pthread_mutex_unlock(&batch->lock);
+
+	/* The backend stays while this call counts in the link's load. */
+	int rc = wanted ? call->run(link->backend, call) : -ETIMEDOUT;
+
+	link->progress_ms = clock_ms();
+	link_leave(link);
+	pthread_mutex_lock(&batch->lock);
+	call->result = rc == -ETIMEDOUT ? -ENOTCONN : rc;
+	call->done = true;
+	if (call->abandoned)
+		count_late(link, -1);
+
+	bool last = --batch->pending == 0;
+
+	pthread_mutex_unlock(&batch->lock);
+	if (last)
+		pthread_cond_signal(&batch->finished);
+	batch_drop(batch);
+}
+
+struct call *batch_add(struct batch *batch, struct link *link, call_fn *run,
+		       const char *name)
+{
+	struct call *call = memory_new(1, sizeof(*call));
+
+	snprintf(call->name, sizeof(call->name), "%s", name);
+	call->link = link;
+	call->run = run;
+	call->batch = batch;
+	call->job.run = run_call;
+	*batch->tail = call;
+	batch->tail = &call->next;
+	return call;
+}
+
+void batch_keep(struct batch *batch, struct buffer *buffer)
+{
+	buffer_hold(buffer);
+	write_bytes(&batch->buffers, &buffer, sizeof(buffer));
+}
+
+struct call *batch_calls(const struct batch *batch)
+{
+	return batch->calls;
+}
+
+void batch_try_cached(struct batch *batch)
+{
+	for (struct call *call = batch->calls; call; call = call->next) {
+		struct backend *backend = link_enter(call->link);
+
+		if (!backend)
+			continue;
+		call->done = call_read_cached(backend, call) == 0;
+		link_leave(call->link);
+	}
+}
+
+void batch_start(struct batch *batch)
+{
+	if (batch->started)
+		return;
+	batch->started = true;
+	for (struct call *call = batch->calls; call; call = call->next) {
+		if (call->done)
+			continue;
+		if (!link_enter(call->link)) {
+			call->result = -ENOTCONN;
+			call->done = true;
+			continue;
+		}
+		pthread_mutex_lock(&batch->lock);
+		call->queued_ms = clock_ms();
+		batch->pending++;
+		batch->owners++;
+		pthread_mutex_unlock(&batch->lock);
+		workers_add(call->link->workers, &call->job);
+	}
+}
+
+/* Waiting in the queue of a backend that keeps answering does not count. */
+static uint64_t last_deadline_ms(const struct batch *batch, unsigned timeout_ms)
+{
+	uint64_t since = 0;
+
+	for (const struct call *call = batch->calls; call; call = call->next) {
+		uint64_t progress = call->link->progress_ms;
+
+		if (!call->done)
+			since = MAX(since,
+				    call->started_ms
+					    ? call->started_ms
+					    : MAX(call->queued_ms, progress));
+	}
+	return since + timeout_ms;
+}
+
+unsigned batch_wait(struct batch *batch, unsigned timeout_ms)
+{
+	batch_start(batch);
+	pthread_mutex_lock(&batch->lock);
+	while (batch->pending) {
+		uint64_t deadline_ms = last_deadline_ms(batch, timeout_ms);
+
+		if (clock_ms() >= deadline_ms)
+			break;
+		clock_wait(&batch->finished, &batch->lock, deadline_ms);
+	}
+
+	unsigned pending = batch->pending;
+
+	pthread_mutex_unlock(&batch->lock);
+	return pending;
+}
+
+void batch_run(struct batch *batch, unsigned timeout_ms)
+{
+	batch_wait(batch, timeout_ms);
+	pthread_mutex_lock(&batch->lock);
+	for (struct call *call = batch->calls; call; call = call->next) {
+		call->rc = call->done ? call->result : -ETIMEDOUT;
+		call->abandoned = !call->done;
+		if (call->abandoned)
+			count_late(call->link, 1);
+	}
+	pthread_mutex_unlock(&batch->lock);
+}

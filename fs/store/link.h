@@ -1,0 +1,73 @@
+/*
+ * A link is a backend with threads of its own, so that calls to several run
+ * side by side and one that hangs can be left behind.
+ *
+ * Calls go in batches. A batch owns all that its calls touch, and lives until
+ * its caller has dropped it and its last call has returned. A call that is left
+ * behind may still write to its buffers: never use them afterwards.
+ */
+#pragma once
+
+#include "fs/backend/backend.h"
+#include "fs/base/bytes.h"
+#include "fs/base/memory.h"
+#include "fs/base/workers.h"
+
+struct link;
+struct batch;
+struct call;
+
+typedef int call_fn(struct backend *backend, struct call *call);
+
+struct call {
+	/* Set by the caller, as `run` needs them. */
+	char name[BACKEND_NAME_MAX];
+	uint64_t at;
+	struct writer items; /* ranges, parts, names or a listing */
+	void *data;
+	void (*free_data)(void *data);
+	unsigned index; /* the caller's own */
+
+	/* After batch_run(). With -ETIMEDOUT, look at nothing else. */
+	int rc;
+	struct backend_space space;
+
+	struct link *link;
+	struct call *next; /* in its batch, in the order added */
+
+	/* The batch's own. */
+	call_fn *run;
+	struct batch *batch;
+	struct job job;
+	int result;
+	uint64_t queued_ms, started_ms;
+	bool done, abandoned;
+};
+
+/* With no threads, calls run in the caller and have no deadline. */
+struct link *link_new(struct backend *backend, bool threads);
+/* Closes the backend, once no call is in flight. Later calls fail. */
+void link_close(struct link *link);
+void link_free(struct link *link);
+const char *link_address(const struct link *link);
+/* Borrows the backend, for a call that keeps its own time. NULL: closed. */
+struct backend *link_enter(struct link *link);
+void link_leave(struct link *link);
+/* Calls in flight or waiting. */
+unsigned link_load(struct link *link);
+/* When it was first found late with a call that is still out, or 0. */
+uint64_t link_late_since_ms(const struct link *link);
+
+struct batch *batch_new(void);
+struct call *batch_add(struct batch *batch, struct link *link, call_fn *run,
+		       const char *name);
+void batch_keep(struct batch *batch, struct buffer *buffer);
+struct call *batch_calls(const struct batch *batch);
+/* Answers from the backends' caches what call_read can, with no thread. */
+void batch_try_cached(struct batch *batch);
+void batch_start(struct batch *batch);
+/* Starts the calls and waits. Returns how many took over `timeout_ms`. */
+unsigned batch_wait(struct batch *batch, unsigned timeout_ms);
+/* batch_wait(), then gives up on those, and sets each `rc`. */
+void batch_run(struct batch *batch, unsigned timeout_ms);
+void batch_drop(struct batch *batch);

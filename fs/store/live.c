@@ -1,0 +1,68 @@
+/* Reads the bytes of a segment that files still use, around any that are lost.
+ */
+#include "fs/store/source.h"
+
+#include <errno.h>
+
+#define WINDOW_BYTES STORE_WRITE_BYTES_MAX
+/* Reading through this much dead data costs less than another call. */
+#define GAP_BYTES (256 * KIB)
+
+/* Locked. The next run of live bytes. Careful: one unit of one extent. */
+static int next_window(struct store *store, uint64_t id, uint32_t from,
+		       bool careful, struct extent *window)
+{
+	int rc = extent_in_segment(store, id, from, window);
+	struct extent next = { 0 };
+
+	if (rc)
+		return rc;
+
+	uint32_t most =
+		careful ? SHARD_UNIT_BYTES - window->offset % SHARD_UNIT_BYTES
+			: WINDOW_BYTES;
+
+	while (!careful && window->len < most &&
+	       !extent_in_segment(store, id, window->offset + window->len,
+				  &next) &&
+	       next.offset - window->offset <
+		       MIN(window->len + GAP_BYTES, most))
+		window->len = next.offset + next.len - window->offset;
+	window->len = MIN(window->len, most);
+	return 0;
+}
+
+int live_walk(struct source *source, live_fn *each, void *context)
+{
+	struct store *store = source->store;
+	uint32_t from = 0, careful_until = 0;
+
+	for (;;) {
+		struct extent window = { 0 };
+		bool careful = from < careful_until;
+		struct buffer *buffer;
+		size_t skip;
+
+		lock(store);
+
+		int rc = next_window(store, source->segment.id, from, careful,
+				     &window);
+
+		unlock(store);
+		if (rc)
+			return rc == -ENOENT ? 0 : rc;
+		rc = source_read(source, window.offset, window.len, &buffer,
+				 &skip);
+		if (rc && source_is_outdated(source))
+			return -EAGAIN;
+		if (rc && !careful) {
+			careful_until = window.offset + window.len;
+			continue;
+		}
+		rc = each(context, &window, rc ? NULL : buffer->data + skip);
+		buffer_drop(buffer);
+		if (rc)
+			return rc;
+		from = window.offset + window.len;
+	}
+}

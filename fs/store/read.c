@@ -1,0 +1,147 @@
+/*
+ * Reads of files. A segment is not pinned while it is read: if it is freed or
+ * recoded meanwhile, its shards fail to read, and the caller starts again.
+ */
+#include "fs/store/extents.h"
+#include "fs/store/source.h"
+
+#include <errno.h>
+#include <string.h>
+
+struct span {
+	uint64_t segment;
+	uint32_t offset, len;
+	uint32_t out;
+	struct buffer *draft; /* if the segment is still in memory */
+};
+
+struct extents_read {
+	struct store *store;
+	size_t len;
+	struct writer spans;
+	int rc;
+};
+
+struct extents_read *extents_read_start(struct store *store, uint64_t file,
+					uint64_t at, size_t len)
+{
+	struct extents_read *read = memory_new(1, sizeof(*read));
+	struct extent extent = { 0 };
+	uint64_t end = at + len;
+
+	read->store = store;
+	read->len = len;
+	for (uint64_t from = at; from < end; from = extent.at + extent.len) {
+		int rc = extent_from(store, file, from, &extent);
+
+		if (rc == -EIO)
+			read->rc = rc;
+		if (rc || extent.at >= end)
+			break;
+		from = MAX(from, extent.at);
+
+		struct draft *draft = draft_find(store, extent.segment);
+		struct span span = {
+			.segment = extent.segment,
+			.offset = extent.offset + (uint32_t)(from - extent.at),
+			.len = (uint32_t)(MIN(end, extent.at + extent.len) -
+					  from),
+			.out = (uint32_t)(from - at),
+		};
+
+		if (draft && (uint64_t)span.offset + span.len <= draft->fill)
+			span.draft = buffer_hold(draft->buffer);
+		write_bytes(&read->spans, &span, sizeof(span));
+	}
+	return read;
+}
+
+static void report(const struct source *source, const struct span *span)
+{
+	struct store_read_event event = { span->segment, span->len, false,
+					  false };
+
+	if (source->filling || source->sound != all_positions(source->layout)) {
+		uint64_t usual =
+			source_read_positions(source, span->offset, span->len);
+
+		event.waiting = usual & ~source->sound;
+		event.rebuilt = usual & source->sound & source->filling;
+	}
+	NOTIFY(source->store, read, &event);
+}
+
+static int read_span_of(struct store *store, const struct span *span,
+			struct buffer **buffer, size_t *skip)
+{
+	struct source source;
+
+	if (span->draft) {
+		*buffer = buffer_hold(span->draft);
+		*skip = span->offset;
+		return 0;
+	}
+	lock(store);
+
+	int rc = source_load(store, span->segment, &source);
+
+	if (rc == -ENOENT)
+		rc = usage_get(store, span->segment) ? -EIO : -EAGAIN;
+	unlock(store);
+	if (rc)
+		return rc;
+	report(&source, span);
+	prefetch_after(&source, span->offset, span->len);
+	rc = source_read(&source, span->offset, span->len, buffer, skip);
+	if (rc && source_is_outdated(&source))
+		rc = -EAGAIN;
+	source_close(&source);
+	return rc;
+}
+
+static int assemble(const struct extents_read *read, const struct span *spans,
+		    size_t count, uint8_t *out)
+{
+	size_t filled = 0;
+
+	for (size_t i = 0; i < count; i++) {
+		struct buffer *part;
+		size_t skip;
+		int rc = read_span_of(read->store, &spans[i], &part, &skip);
+
+		if (rc)
+			return rc;
+		memset(out + filled, 0, spans[i].out - filled);
+		memcpy(out + spans[i].out, part->data + skip, spans[i].len);
+		filled = spans[i].out + spans[i].len;
+		buffer_drop(part);
+	}
+	memset(out + filled, 0, read->len - filled);
+	return 0;
+}
+
+int extents_read_finish(struct extents_read *read, struct buffer **buffer,
+			const uint8_t **bytes)
+{
+	const struct span *spans = (const struct span *)read->spans.data;
+	size_t count = read->spans.len / sizeof(*spans);
+	struct buffer *result = NULL;
+	size_t skip = 0;
+	int rc = read->rc;
+
+	if (!rc && count == 1 && spans->len == read->len) {
+		rc = read_span_of(read->store, spans, &result, &skip);
+	} else if (!rc) {
+		result = buffer_new(read->len);
+		rc = assemble(read, spans, count, result->data);
+	}
+	for (size_t i = 0; i < count; i++)
+		buffer_drop(spans[i].draft);
+	free(read->spans.data);
+	free(read);
+	if (rc)
+		buffer_drop(result);
+	*buffer = rc ? NULL : result;
+	*bytes = rc ? NULL : result->data + skip;
+	return rc;
+}

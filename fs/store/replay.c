@@ -1,0 +1,260 @@
+/*
+ * Reads the journals back. Copies of one have their frames at the same offsets,
+ * so each frame is taken from any copy that has it whole.
+ */
+#include "fs/store/frame.h"
+#include "fs/store/state.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#define WINDOW_BYTES (4 * MIB)
+
+struct copy {
+	int place;
+	bool unreadable; /* at the last frame tried, so it proves nothing */
+	uint64_t size;
+	struct buffer *window;
+	uint64_t window_at;
+};
+
+struct reading {
+	struct store *store;
+	uint64_t id;
+	char name[BACKEND_NAME_MAX];
+	struct copy copies[MEMBERS_MAX];
+	unsigned count;
+	uint64_t at, number; /* of the next frame */
+};
+
+static void reading_start(struct reading *reading, struct store *store,
+			  const struct label_journal *journal, uint64_t holders)
+{
+	*reading = (struct reading){ .store = store,
+				     .id = journal->id,
+				     .number = journal->first };
+	journal_name(journal->id, reading->name);
+	FOR_BITS (i, holders) {
+		struct copy *copy = &reading->copies[reading->count];
+
+		copy->place = (int)i;
+		if (object_size(store, (int)i, reading->name, &copy->size) == 0)
+			reading->count++;
+	}
+}
+
+static void reading_end(struct reading *reading)
+{
+	for (unsigned i = 0; i < reading->count; i++)
+		buffer_drop(reading->copies[i].window);
+}
+
+static const uint8_t *peek(const struct reading *reading, struct copy *copy,
+			   uint64_t at, size_t len)
+{
+	if (at + len > copy->size)
+		return NULL;
+	if (!copy->window || at < copy->window_at ||
+	    at + len > copy->window_at + copy->window->size) {
+		size_t ahead = MIN(MAX(len, WINDOW_BYTES), copy->size - at);
+
+		buffer_drop(copy->window);
+		copy->window_at = at;
+		/* A bad sector further on must not hide this frame. */
+		if (object_read(reading->store, copy->place, reading->name, at,
+				ahead, &copy->window))
+			copy->unreadable = object_read(
+				reading->store, copy->place, reading->name, at,
+				len, &copy->window);
+	}
+	return copy->window ? copy->window->data + (at - copy->window_at)
+			    : NULL;
+}
+
+static const uint8_t *frame_at(const struct reading *reading, struct copy *copy,
+			       uint64_t at, size_t *len, uint64_t *number)
+{
+	const uint8_t *bytes = peek(reading, copy, at, FRAME_HEADER_BYTES);
+
+	*len = bytes ? frame_length(bytes, reading->id, number) : 0;
+	bytes = *len ? peek(reading, copy, at, *len) : NULL;
+	return bytes && frame_is_whole(bytes, *len, reading->id) ? bytes : NULL;
+}
+
+static const uint8_t *next_frame(struct reading *reading, size_t *len)
+{
+	for (unsigned i = 0; i < reading->count; i++) {
+		struct copy *copy = &reading->copies[i];
+		uint64_t number = 0;
+
+		copy->unreadable = false;
+
+		const uint8_t *frame =
+			frame_at(reading, copy, reading->at, len, &number);
+
+		if (frame && number == reading->number) {
+			reading->at += *len;
+			reading->number++;
+			return frame;
+		}
+	}
+	return NULL;
+}
+
+/* A torn write is the last thing in a journal; rot may have frames after it. */
+static bool has_later_frame(struct reading *reading, struct copy *copy)
+{
+	for (uint64_t at = reading->at; at + FRAME_HEADER_BYTES <= copy->size;
+	     at++) {
+		const uint8_t *header =
+			peek(reading, copy, at, FRAME_HEADER_BYTES);
+		uint64_t number;
+
+		if (!header)
+			return false;
+		if (header[0] == FRAME_MAGIC[0] &&
+		    frame_length(header, reading->id, &number) &&
+		    number > reading->number)
+			return true;
+	}
+	return false;
+}
+
+static bool is_the_end(struct reading *reading)
+{
+	bool seen = false;
+
+	for (unsigned i = 0; i < reading->count; i++) {
+		seen |= !reading->copies[i].unreadable;
+		if (has_later_frame(reading, &reading->copies[i]))
+			return false;
+	}
+	return seen;
+}
+
+static int apply_data(struct store *store, const struct change *change)
+{
+	struct draft *draft = draft_find(store, change->segment);
+	size_t end = change->at + change->value.len;
+
+	if (!draft)
+		draft = draft_new(store, change->segment, end);
+	if (change->at > draft->fill)
+		return -EBADMSG;
+	if (end > draft->buffer->size) {
+		struct buffer *larger = buffer_new(2 * end);
+
+		memcpy(larger->data, draft->buffer->data, draft->fill);
+		buffer_drop(draft->buffer);
+		draft->buffer = larger;
+	}
+	if (change->value.len)
+		memcpy(draft->buffer->data + change->at, change->value.bytes,
+		       change->value.len);
+	store->draft_bytes += minus(end, draft->fill);
+	draft->logged = draft->fill = MAX(draft->fill, (uint32_t)end);
+	return 0;
+}
+
+static int apply_change(struct store *store, const struct change *change)
+{
+	const struct key *key = &change->key;
+
+	if (change->kind == CHANGE_DATA)
+		return apply_data(store, change);
+	if (change->kind == CHANGE_DELETE)
+		return index_delete(store->index, key);
+
+	struct draft *sealed = key->bytes[0] == KEY_SEGMENT
+				       ? draft_find(store, key_number(key, 0))
+				       : NULL;
+
+	if (sealed)
+		draft_discard(store, sealed);
+	return index_put(store->index, key, change->value.bytes,
+			 change->value.len);
+}
+
+static int apply(struct store *store, const uint8_t *frame, size_t len)
+{
+	struct reader in =
+		reader_of(frame + FRAME_HEADER_BYTES, len - FRAME_HEADER_BYTES);
+	struct change change;
+	int rc;
+
+	while ((rc = change_next(&in, &change)) > 0) {
+		rc = apply_change(store, &change);
+		if (!rc)
+			rc = index_relax(store->index);
+		if (rc)
+			break;
+	}
+	return rc;
+}
+
+/* -ENODEV: it stops short. */
+static int replay_one(struct store *store, const struct label_journal *journal)
+{
+	struct writer *last = &store->journal.unsent;
+	struct reading reading;
+	int rc = 0;
+
+	reading_start(&reading, store, journal, journal->holders);
+	while (!rc && (!journal->last || reading.number <= journal->last)) {
+		size_t len;
+		const uint8_t *frame = next_frame(&reading, &len);
+
+		if (!frame) {
+			if (journal->last || reading.number == journal->first ||
+			    !(is_the_end(&reading) || store->options.degraded))
+				rc = -ENODEV;
+			break;
+		}
+		rc = apply(store, frame, len);
+		/* The last may be short of copies, so it is sent again. */
+		last->len = 0;
+		if (!journal->last)
+			write_bytes(last, frame, len);
+	}
+	store->journal.number = reading.number;
+	reading_end(&reading);
+	return rc;
+}
+
+int replay_journals(struct store *store, struct error *error)
+{
+	const struct label *label = store->label;
+	int rc = 0;
+
+	store->journal.number = label->checkpoint.first;
+	for (unsigned i = 0; !rc && i < label->journal_count; i++)
+		rc = replay_one(store, &label->journals[i]);
+	if (rc == -EIO)
+		return error_set(error, rc, "cannot build the index: %s",
+				 index_failure(store->index));
+	if (rc || store->journal.number <= label->checkpoint.last)
+		return error_set(
+			error, -ENODEV,
+			"no backend that is present has frame %" PRIu64
+			" of the journal whole, so the newest state of "
+			"the tree cannot be known; bring back the "
+			"backends that are missing",
+			store->journal.number);
+	if (store->journal.unsent.len)
+		store->journal.number--;
+	return 0;
+}
+
+bool replay_check(struct store *store, const struct label_journal *journal,
+		  int place, uint64_t last, uint64_t *bytes)
+{
+	struct reading reading;
+	size_t len;
+
+	reading_start(&reading, store, journal, BIT(place));
+	while (reading.number <= last && next_frame(&reading, &len))
+		*bytes += len;
+	reading_end(&reading);
+	return reading.number > last;
+}
