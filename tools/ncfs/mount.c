@@ -224,7 +224,7 @@ static void announce(const struct daemon *daemon, struct pool *pool,
 	struct mount_entry entry;
 
 	if (mounts_find(daemon->mountpoint, &entry)) {
-		struct link_name name =
+		struct channel_name name =
 			server_name_by_mount(entry.source, entry.device);
 
 		server_listen(server, &name); /* umount copes without */
@@ -296,7 +296,7 @@ static int live(struct daemon *daemon, struct error *error)
 		rc = error_set(error, -EBUSY, "%s is already %s",
 			       daemon->pool_text,
 			       reach.holder.description.text);
-	link_free(reach.holder.link);
+	channel_free(reach.holder.channel);
 	free(holder);
 	return rc;
 }

@@ -12,16 +12,16 @@
 #define ANSWER_WAIT_MS 10000
 #define EXIT_WAIT_MS 2000
 
-static int release(struct link *link, const char *mountpoint,
+static int release(struct channel *channel, const char *mountpoint,
 		   struct error *error)
 {
 	json_t *ready = NULL;
 
-	if (link_send(link, json_pack("{s:b}", "release", true)) ||
-	    link_receive(link, ANSWER_WAIT_MS, &ready))
+	if (channel_send(channel, json_pack("{s:b}", "release", true)) ||
+	    channel_receive(channel, ANSWER_WAIT_MS, &ready))
 		return error_set(error, -EIO,
 				 "process %d, which serves %s, does not answer",
-				 (int)link->peer.pid, mountpoint);
+				 (int)channel->peer.pid, mountpoint);
 	json_decref(ready);
 
 	int rc = mounts_remove(mountpoint, false, error);
@@ -30,12 +30,12 @@ static int release(struct link *link, const char *mountpoint,
 		return rc;
 
 	struct pollfd process = {
-		.fd = (int)syscall(SYS_pidfd_open, link->peer.pid, 0),
+		.fd = (int)syscall(SYS_pidfd_open, channel->peer.pid, 0),
 		.events = POLLIN,
 	};
 
-	link_send(link, json_object());
-	rc = reply_await(link, NULL, error);
+	channel_send(channel, json_object());
+	rc = reply_await(channel, NULL, error);
 	if (process.fd < 0)
 		return rc;
 	if (!rc)
@@ -79,15 +79,15 @@ static int unmount(const char *mountpoint, struct error *error)
 		return error_set(error, -ENOENT, "no pool is mounted at %s",
 				 mountpoint);
 
-	struct link_name name =
+	struct channel_name name =
 		server_name_by_mount(entry.source, entry.device);
 	int rc = holder_greet(&name, entry.owner, &holder, error);
 
 	if (rc == -ECONNREFUSED || rc == -EPIPE || rc == -EPROTONOSUPPORT)
 		return release_blindly(mountpoint, error);
 	if (!rc)
-		rc = release(holder.link, mountpoint, error);
-	link_free(holder.link);
+		rc = release(holder.channel, mountpoint, error);
+	channel_free(holder.channel);
 	return rc;
 }
 

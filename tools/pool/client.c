@@ -26,9 +26,9 @@ static volatile sig_atomic_t interrupted;
 
 static int read_greeting(struct holder *holder, struct error *error)
 {
-	const struct ucred *peer = &holder->link->peer;
+	const struct ucred *peer = &holder->channel->peer;
 	json_t *hello;
-	int rc = link_receive(holder->link, GREETING_WAIT_MS, &hello);
+	int rc = channel_receive(holder->channel, GREETING_WAIT_MS, &hello);
 
 	if (rc)
 		return error_set(error, rc == -EPIPE ? rc : -ETIMEDOUT,
@@ -39,7 +39,7 @@ static int read_greeting(struct holder *holder, struct error *error)
 	const char *state = json_get_text(hello, "state");
 	const char *what = json_get_text(hello, "holder");
 
-	if (!state || json_get_count(hello, "version") != LINK_VERSION)
+	if (!state || json_get_count(hello, "version") != CHANNEL_VERSION)
 		rc = error_set(error, -EPROTONOSUPPORT,
 			       "process %d holds the pool, and is another "
 			       "version of ncfs: remount the pool",
@@ -55,19 +55,19 @@ static int read_greeting(struct holder *holder, struct error *error)
 	return rc;
 }
 
-int holder_greet(const struct link_name *name, uid_t owner,
+int holder_greet(const struct channel_name *name, uid_t owner,
 		 struct holder *holder, struct error *error)
 {
-	int rc = link_connect(name, &holder->link);
+	int rc = channel_connect(name, &holder->channel);
 
 	if (rc) {
-		holder->link = NULL;
+		holder->channel = NULL;
 		return error_set(error, rc == -EAGAIN ? -ETIMEDOUT : rc,
 				 "cannot reach the pool's holder: %s",
 				 strerror(-rc));
 	}
 
-	uid_t uid = holder->link->peer.uid;
+	uid_t uid = holder->channel->peer.uid;
 
 	if (uid && uid != geteuid() && uid != owner)
 		rc = error_set(error, -ECONNREFUSED,
@@ -76,8 +76,8 @@ int holder_greet(const struct link_name *name, uid_t owner,
 	else
 		rc = read_greeting(holder, error);
 	if (rc) {
-		link_free(holder->link);
-		holder->link = NULL;
+		channel_free(holder->channel);
+		holder->channel = NULL;
 	}
 	return rc;
 }
@@ -90,15 +90,15 @@ struct search {
 };
 
 /* -EAGAIN: it is worth waiting for. */
-static int find_holder(struct search *search, const struct link_name *name,
+static int find_holder(struct search *search, const struct channel_name *name,
 		       struct holder *holder, struct error *error)
 {
 	int rc = holder_greet(name, search->owner, holder, error);
 
 	if (rc != -EPIPE && (rc || holder->serving))
 		return rc;
-	link_free(holder->link);
-	holder->link = NULL;
+	channel_free(holder->channel);
+	holder->channel = NULL;
 	search->since_ms = clock_ms();
 	return -EAGAIN;
 }
@@ -106,11 +106,11 @@ static int find_holder(struct search *search, const struct link_name *name,
 /* The store is claimed by someone who does not use our pool file. */
 static int judge_busy(struct search *search, struct error *error)
 {
-	struct link_name name = server_name_by_id(search->file->id);
+	struct channel_name name = server_name_by_id(search->file->id);
 	struct holder holder;
 	int rc = find_holder(search, &name, &holder, NULL);
 
-	link_free(holder.link);
+	channel_free(holder.channel);
 	if (!rc)
 		return error_set(error, -EBUSY,
 				 "the pool is already %s, through another pool "
@@ -122,7 +122,7 @@ static int judge_busy(struct search *search, struct error *error)
 static int hold(struct search *search, struct reach *reach, struct error *error)
 {
 	const struct pool_access *access = search->access;
-	struct link_name name = server_name(search->file);
+	struct channel_name name = server_name(search->file);
 	/* A mere look stands in nobody's way. */
 	bool listens = !access->read_only || access->mountpoint;
 	struct server *server = server_new(access->holder);
@@ -153,7 +153,7 @@ int pool_reach(const struct pool_file *file, const struct pool_access *access,
 {
 	uint64_t started_ms = clock_ms();
 	struct search search = { file, access, 0, started_ms };
-	struct link_name name = server_name(file);
+	struct channel_name name = server_name(file);
 	struct stat status;
 	bool told = false;
 
@@ -205,7 +205,7 @@ static void show_progress(struct display *display, const json_t *progress)
 	progress_bar_log(&display->bar, done, total);
 }
 
-int reply_await(struct link *link, json_t **result, struct error *error)
+int reply_await(struct channel *channel, json_t **result, struct error *error)
 {
 	struct display display = { .started_ms = clock_ms() };
 	json_t *message = NULL;
@@ -214,18 +214,18 @@ int reply_await(struct link *link, json_t **result, struct error *error)
 	display.line_ms = display.started_ms + LINE_FIRST_MS;
 	while ((!rc || rc == -EAGAIN) && !json_object_get(message, "code")) {
 		if (interrupted)
-			shutdown(link->fd, SHUT_WR);
+			shutdown(channel->fd, SHUT_WR);
 		show_progress(&display, json_object_get(message, "progress"));
 		json_decref(message);
 		message = NULL;
-		rc = link_receive(link, TICK_MS, &message);
+		rc = channel_receive(channel, TICK_MS, &message);
 	}
 	progress_bar_clear(&display.bar);
 	if (rc)
 		return error_set(error, -EPIPE,
 				 "process %d, which held the pool, has died: "
 				 "what was synced is safe",
-				 (int)link->peer.pid);
+				 (int)channel->peer.pid);
 
 	char *text = json_get_path(message, "error");
 
@@ -260,13 +260,13 @@ static void catch_signals(void)
 			sigaction(numbers[i], &action, NULL);
 }
 
-static int exchange(struct link *link, json_t *request, json_t **result,
+static int exchange(struct channel *channel, json_t *request, json_t **result,
 		    struct error *error)
 {
-	if (link_send(link, json_incref(request)))
+	if (channel_send(channel, json_incref(request)))
 		return error_set(error, -EAGAIN, "the pool is closing");
 	catch_signals();
-	return reply_await(link, result, error);
+	return reply_await(channel, result, error);
 }
 
 static int ask_ourselves(struct reach *reach, json_t *request, json_t **result,
@@ -276,12 +276,12 @@ static int ask_ourselves(struct reach *reach, json_t *request, json_t **result,
 
 	server_serve(reach->server, reach->pool, NULL);
 
-	int rc = server_connect(reach->server, &self->link);
+	int rc = server_connect(reach->server, &self->channel);
 
 	if (rc)
 		error_format(error, "cannot make a socket: %s", strerror(-rc));
 	else
-		rc = exchange(self->link, request, result, error);
+		rc = exchange(self->channel, request, result, error);
 
 	int closed = server_close(reach->server, rc ? NULL : error);
 
@@ -307,9 +307,9 @@ int pool_ask(const struct pool_file *file, const struct pool_access *access,
 		if (!rc && reach.server)
 			rc = ask_ourselves(&reach, request, result, error);
 		else if (!rc)
-			rc = exchange(reach.holder.link, request, result,
+			rc = exchange(reach.holder.channel, request, result,
 				      error);
-		link_free(reach.holder.link);
+		channel_free(reach.holder.channel);
 	} while (rc == -EAGAIN && !interrupted);
 	json_decref(request);
 	free(holder);

@@ -5,7 +5,7 @@
 
 /* Another process that holds a pool, and has greeted us. */
 struct holder {
-	struct link *link;
+	struct channel *channel;
 	struct error description; /* "mounted at /srv, process 7" */
 	bool serving;		  /* not opening or closing */
 };
@@ -14,10 +14,10 @@ struct holder {
  * Trusts root, ourselves and `owner`. -ECONNREFUSED: none of them listens.
  * -EACCES: it refuses us. -EPIPE: it ended meanwhile.
  */
-int holder_greet(const struct link_name *name, uid_t owner,
+int holder_greet(const struct channel_name *name, uid_t owner,
 		 struct holder *holder, struct error *error);
 
-/* Either another's `holder.link`, or else our own `server` and `pool`. */
+/* Either another's `holder.channel`, or else our own `server` and `pool`. */
 struct reach {
 	struct holder holder;
 	struct server *server; /* not yet serving */
@@ -32,7 +32,7 @@ int pool_reach(const struct pool_file *file, const struct pool_access *access,
 json_t *request_new(const char *command);
 
 /* Reads a server's lines up to the last, and returns the code in it. */
-int reply_await(struct link *link, json_t **result, struct error *error);
+int reply_await(struct channel *channel, json_t **result, struct error *error);
 
 /*
  * Runs the request, which it releases, and shows its progress. SIGINT cancels

@@ -44,7 +44,7 @@ int pool_open_store(const struct pool_file *file, const uint8_t *id,
 
 /* The strings in `access` must outlive the pool. Errors as store_open(). */
 int pool_open(const struct pool_file *file, const struct pool_access *access,
-	      struct pool **pool, struct error *error);
+	      struct pool **opened, struct error *error);
 /* Makes everything durable and frees the pool, also when it fails. */
 int pool_close(struct pool *pool, struct error *error);
 

@@ -31,7 +31,7 @@ struct listener {
 
 struct connection {
 	struct server *server;
-	struct link *link;
+	struct channel *channel;
 	pthread_t thread;
 	bool deaf; /* the server's lock: it waits for no request */
 	atomic_bool ended;
@@ -54,19 +54,19 @@ struct server {
 	struct error close_error;
 };
 
-struct link_name server_name(const struct pool_file *file)
+struct channel_name server_name(const struct pool_file *file)
 {
-	return link_name(file->path, file->id, POOL_ID_BYTES);
+	return channel_name(file->path, file->id, POOL_ID_BYTES);
 }
 
-struct link_name server_name_by_id(const uint8_t id[POOL_ID_BYTES])
+struct channel_name server_name_by_id(const uint8_t id[POOL_ID_BYTES])
 {
-	return link_name("", id, POOL_ID_BYTES);
+	return channel_name("", id, POOL_ID_BYTES);
 }
 
-struct link_name server_name_by_mount(const char *source, dev_t device)
+struct channel_name server_name_by_mount(const char *source, dev_t device)
 {
-	return link_name(source, &device, sizeof(device));
+	return channel_name(source, &device, sizeof(device));
 }
 
 static void set_phase(struct server *server, enum phase phase)
@@ -86,13 +86,13 @@ static json_t *greeting(const char *state, const char *holder)
 {
 	json_t *hello = json_object();
 
-	json_set_count(hello, "version", LINK_VERSION);
+	json_set_count(hello, "version", CHANNEL_VERSION);
 	json_set_text(hello, "state", state);
 	json_set_text(hello, "holder", holder);
 	return hello;
 }
 
-static void reply(struct link *link, int rc, const struct error *error,
+static void reply(struct channel *channel, int rc, const struct error *error,
 		  json_t *result)
 {
 	json_t *message =
@@ -100,7 +100,7 @@ static void reply(struct link *link, int rc, const struct error *error,
 
 	if (rc)
 		json_set_path(message, "error", error->text);
-	link_send(link, message);
+	channel_send(channel, message);
 }
 
 /* -EAGAIN: the pool is closing, so the client should start again. */
@@ -140,10 +140,10 @@ static void leave(struct server *server, const struct task *task)
 	pthread_mutex_unlock(&server->lock);
 }
 
-static bool peer_has_left(struct link *link)
+static bool peer_has_left(struct channel *channel)
 {
 	json_t *stray = NULL;
-	int rc = link_receive(link, 0, &stray);
+	int rc = channel_receive(channel, 0, &stray);
 
 	json_decref(stray);
 	return rc != -EAGAIN;
@@ -159,40 +159,40 @@ static bool is_closing(struct server *server)
 	return closing;
 }
 
-static void supervise(struct server *server, struct link *link,
+static void supervise(struct server *server, struct channel *channel,
 		      struct task *task)
 {
 	task_start(task, server->pool);
 	while (!task_wait(task, TICK_MS)) {
-		if (is_closing(server) || peer_has_left(link))
+		if (is_closing(server) || peer_has_left(channel))
 			task_cancel(task);
-		if (task->kind->sole && link_has_room(link))
-			link_send(link, json_pack("{s:o?}", "progress",
-						  task_progress(task)));
+		if (task->kind->sole && channel_has_room(channel))
+			channel_send(channel, json_pack("{s:o?}", "progress",
+							task_progress(task)));
 	}
 }
 
-static void serve_task(struct server *server, struct link *link,
+static void serve_task(struct server *server, struct channel *channel,
 		       const json_t *request)
 {
-	struct task *task = task_new(request, link->peer.pid);
+	struct task *task = task_new(request, channel->peer.pid);
 	struct error error;
 
 	if (!task) {
 		error_format(&error, "the process that holds the pool is too "
 				     "old for this command: remount the pool");
-		reply(link, -EPROTONOSUPPORT, &error, NULL);
+		reply(channel, -EPROTONOSUPPORT, &error, NULL);
 		return;
 	}
 
 	int rc = enter(server, task->kind->sole ? task : NULL, &task->error);
 
 	if (!rc) {
-		supervise(server, link, task);
+		supervise(server, channel, task);
 		leave(server, task);
 		rc = task->rc == -EAGAIN ? -EIO : task->rc;
 	}
-	reply(link, rc, &task->error, task->result);
+	reply(channel, rc, &task->error, task->result);
 	task_free(task);
 }
 
@@ -226,14 +226,14 @@ static int await_close(struct server *server, struct error *error)
 			    : "all changes so far are durable");
 }
 
-static void serve_release(struct server *server, struct link *link)
+static void serve_release(struct server *server, struct channel *channel)
 {
 	struct error error;
 	json_t *unmounted = NULL;
 
-	if (!link_send(link, json_object()) &&
-	    !link_receive(link, REQUEST_WAIT_MS, &unmounted))
-		reply(link, await_close(server, &error), &error, NULL);
+	if (!channel_send(channel, json_object()) &&
+	    !channel_receive(channel, REQUEST_WAIT_MS, &unmounted))
+		reply(channel, await_close(server, &error), &error, NULL);
 	json_decref(unmounted);
 }
 
@@ -241,7 +241,7 @@ static void *converse(void *context)
 {
 	struct connection *connection = context;
 	struct server *server = connection->server;
-	struct link *link = connection->link;
+	struct channel *channel = connection->channel;
 	json_t *request = NULL;
 
 	pthread_mutex_lock(&server->lock);
@@ -251,18 +251,18 @@ static void *converse(void *context)
 							   : HOLDER_CLOSING;
 
 	pthread_mutex_unlock(&server->lock);
-	if (!link_send(link, greeting(state, server->holder)) &&
-	    !link_receive(link, REQUEST_WAIT_MS, &request)) {
+	if (!channel_send(channel, greeting(state, server->holder)) &&
+	    !channel_receive(channel, REQUEST_WAIT_MS, &request)) {
 		pthread_mutex_lock(&server->lock);
 		connection->deaf = true;
 		pthread_mutex_unlock(&server->lock);
 		if (json_get_bool(request, "release"))
-			serve_release(server, link);
+			serve_release(server, channel);
 		else
-			serve_task(server, link, request);
+			serve_task(server, channel, request);
 	}
 	json_decref(request);
-	shutdown(link->fd, SHUT_RDWR);
+	shutdown(channel->fd, SHUT_RDWR);
 	connection->ended = true;
 	return NULL;
 }
@@ -270,17 +270,17 @@ static void *converse(void *context)
 static void connection_free(struct connection *connection)
 {
 	pthread_join(connection->thread, NULL);
-	link_free(connection->link);
+	channel_free(connection->channel);
 	free(connection);
 }
 
 /* Each connection has a thread, so a silent client keeps nobody waiting. */
-static void adopt(struct server *server, struct link *link)
+static void adopt(struct server *server, struct channel *channel)
 {
 	struct connection *connection = memory_new(1, sizeof(*connection));
 
 	connection->server = server;
-	connection->link = link;
+	connection->channel = channel;
 	pthread_mutex_lock(&server->lock);
 	for (struct connection **at = &server->connections; *at;) {
 		struct connection *old = *at;
@@ -312,14 +312,14 @@ static void *accept_all(void *context)
 			continue;
 		}
 
-		struct link *link = link_new(fd);
+		struct channel *channel = channel_new(fd);
 
-		if (!link->peer.uid || link->peer.uid == geteuid()) {
-			adopt(listener->server, link);
+		if (!channel->peer.uid || channel->peer.uid == geteuid()) {
+			adopt(listener->server, channel);
 			continue;
 		}
-		link_send(link, greeting(HOLDER_FORBIDDEN, NULL));
-		link_free(link);
+		channel_send(channel, greeting(HOLDER_FORBIDDEN, NULL));
+		channel_free(channel);
 	}
 }
 
@@ -333,7 +333,7 @@ struct server *server_new(const char *holder)
 	return server;
 }
 
-int server_listen(struct server *server, const struct link_name *name)
+int server_listen(struct server *server, const struct channel_name *name)
 {
 	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
 
@@ -366,14 +366,14 @@ void server_serve(struct server *server, struct pool *pool, struct mount *mount)
 	pthread_mutex_unlock(&server->lock);
 }
 
-int server_connect(struct server *server, struct link **link)
+int server_connect(struct server *server, struct channel **channel)
 {
 	int ends[2];
 
 	if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends))
 		return -errno;
-	adopt(server, link_new(ends[0]));
-	*link = link_new(ends[1]);
+	adopt(server, channel_new(ends[0]));
+	*channel = channel_new(ends[1]);
 	return 0;
 }
 
@@ -405,7 +405,7 @@ int server_close(struct server *server, struct error *error)
 	set_phase(server, PHASE_CLOSED);
 	for (struct connection *c = server->connections; c; c = c->next)
 		if (!c->deaf)
-			shutdown(c->link->fd, SHUT_RD);
+			shutdown(c->channel->fd, SHUT_RD);
 	pthread_mutex_unlock(&server->lock);
 	for (struct connection *c = server->connections, *next; c; c = next) {
 		next = c->next;

@@ -17,7 +17,7 @@
 #pragma once
 
 #include "fs/mount/mount.h"
-#include "tools/pool/link.h"
+#include "tools/pool/channel.h"
 #include "tools/pool/pool.h"
 
 #define HOLDER_OPENING "opening"
@@ -28,21 +28,21 @@
 struct server;
 
 /* For commands. Copies of a pool share its id, so the path counts too. */
-struct link_name server_name(const struct pool_file *file);
+struct channel_name server_name(const struct pool_file *file);
 /* For a command with another pool file, to ask whether waiting will help. */
-struct link_name server_name_by_id(const uint8_t id[POOL_ID_BYTES]);
+struct channel_name server_name_by_id(const uint8_t id[POOL_ID_BYTES]);
 /* For umount, which knows only what the mount table says. */
-struct link_name server_name_by_mount(const char *source, dev_t device);
+struct channel_name server_name_by_mount(const char *source, dev_t device);
 
 /* `holder` is as in struct pool_access. */
 struct server *server_new(const char *holder);
 /* -EADDRINUSE: another process does. */
-int server_listen(struct server *server, const struct link_name *name);
+int server_listen(struct server *server, const struct channel_name *name);
 /* Takes the pool over. `mount` is what serves it, or NULL. */
 void server_serve(struct server *server, struct pool *pool,
 		  struct mount *mount);
 /* A connection for this process's own use. */
-int server_connect(struct server *server, struct link **link);
+int server_connect(struct server *server, struct channel **channel);
 
 /* Cancels the commands that run, waits for them, and forgets the mount. */
 void server_drain(struct server *server);

@@ -1,4 +1,4 @@
-#include "tools/pool/link.h"
+#include "tools/pool/channel.h"
 
 #include "fs/base/checksum.h"
 #include "fs/base/clock.h"
@@ -14,9 +14,10 @@
 #define SEND_TIMEOUT_S 30
 #define READ_BYTES (64 * KIB)
 
-struct link_name link_name(const char *text, const void *bytes, size_t len)
+struct channel_name channel_name(const char *text, const void *bytes,
+				 size_t len)
 {
-	struct link_name name = { .address.sun_family = AF_UNIX };
+	struct channel_name name = { .address.sun_family = AF_UNIX };
 	struct writer all = { 0 };
 	uint8_t sum[DIGEST_BYTES];
 
@@ -32,20 +33,20 @@ struct link_name link_name(const char *text, const void *bytes, size_t len)
 	return name;
 }
 
-struct link *link_new(int fd)
+struct channel *channel_new(int fd)
 {
 	const struct timeval timeout = { .tv_sec = SEND_TIMEOUT_S };
-	struct link *link = memory_new(1, sizeof(*link));
-	socklen_t len = sizeof(link->peer);
+	struct channel *channel = memory_new(1, sizeof(*channel));
+	socklen_t len = sizeof(channel->peer);
 
-	link->fd = fd;
-	if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &link->peer, &len))
-		link->peer.uid = (uid_t)-1; /* whom nobody trusts */
+	channel->fd = fd;
+	if (getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &channel->peer, &len))
+		channel->peer.uid = (uid_t)-1; /* whom nobody trusts */
 	setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof(timeout));
-	return link;
+	return channel;
 }
 
-int link_connect(const struct link_name *name, struct link **link)
+int channel_connect(const struct channel_name *name, struct channel **channel)
 {
 	/* A blocking one would wait for ever on a listener that has stopped. */
 	int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
@@ -59,17 +60,17 @@ int link_connect(const struct link_name *name, struct link **link)
 		close(fd);
 		return rc;
 	}
-	*link = link_new(fd);
+	*channel = channel_new(fd);
 	return 0;
 }
 
-void link_free(struct link *link)
+void channel_free(struct channel *channel)
 {
-	if (!link)
+	if (!channel)
 		return;
-	close(link->fd);
-	free(link->input.data);
-	free(link);
+	close(channel->fd);
+	free(channel->input.data);
+	free(channel);
 }
 
 static int gather(const char *bytes, size_t len, void *writer)
@@ -78,7 +79,7 @@ static int gather(const char *bytes, size_t len, void *writer)
 	return 0;
 }
 
-int link_send(struct link *link, json_t *message)
+int channel_send(struct channel *channel, json_t *message)
 {
 	struct writer line = { 0 };
 	int rc = 0;
@@ -87,7 +88,7 @@ int link_send(struct link *link, json_t *message)
 	json_decref(message);
 	write_u8(&line, '\n');
 	for (size_t at = 0; !rc && at < line.len;) {
-		ssize_t sent = send(link->fd, line.data + at, line.len - at,
+		ssize_t sent = send(channel->fd, line.data + at, line.len - at,
 				    MSG_NOSIGNAL);
 
 		if (sent >= 0)
@@ -99,37 +100,39 @@ int link_send(struct link *link, json_t *message)
 	return rc;
 }
 
-bool link_has_room(const struct link *link)
+bool channel_has_room(const struct channel *channel)
 {
-	struct pollfd wait = { .fd = link->fd, .events = POLLOUT };
+	struct pollfd wait = { .fd = channel->fd, .events = POLLOUT };
 
 	return poll(&wait, 1, 0) > 0;
 }
 
-static int read_more(struct link *link, uint64_t deadline_ms)
+static int read_more(struct channel *channel, uint64_t deadline_ms)
 {
-	struct pollfd wait = { .fd = link->fd, .events = POLLIN };
+	struct pollfd wait = { .fd = channel->fd, .events = POLLIN };
 	int ready = poll(&wait, 1, (int)minus(deadline_ms, clock_ms()));
 
 	if (ready <= 0)
 		return ready && errno == EINTR ? 0 : -EAGAIN;
 
-	ssize_t len = read(link->fd, writer_grow(&link->input, READ_BYTES),
-			   READ_BYTES);
+	ssize_t len =
+		read(channel->fd, writer_grow(&channel->input, READ_BYTES),
+		     READ_BYTES);
 
-	link->input.len -= READ_BYTES - MAX(len, 0);
+	channel->input.len -= READ_BYTES - MAX(len, 0);
 	return len > 0 ? 0 : -EPIPE;
 }
 
-int link_receive(struct link *link, int timeout_ms, json_t **message)
+int channel_receive(struct channel *channel, int timeout_ms, json_t **message)
 {
 	uint64_t deadline_ms = clock_ms() + timeout_ms;
-	struct writer *input = &link->input;
+	struct writer *input = &channel->input;
 	const uint8_t *end = NULL;
 
 	for (size_t searched = 0; !end;) {
-		int rc = searched < input->len ? 0
-					       : read_more(link, deadline_ms);
+		int rc = searched < input->len
+				 ? 0
+				 : read_more(channel, deadline_ms);
 
 		if (rc)
 			return rc;

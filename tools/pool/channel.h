@@ -13,32 +13,33 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
-#define LINK_VERSION 1
+#define CHANNEL_VERSION 1
 
-struct link_name {
+struct channel_name {
 	struct sockaddr_un address;
 	socklen_t len;
 };
 
 /* Any bytes may make up the name: it holds only their digest. */
-struct link_name link_name(const char *text, const void *bytes, size_t len);
+struct channel_name channel_name(const char *text, const void *bytes,
+				 size_t len);
 
-struct link {
+struct channel {
 	int fd;
 	struct ucred peer;
 	struct writer input; /* read, and not yet returned */
 };
 
 /* Takes a connected socket over. */
-struct link *link_new(int fd);
+struct channel *channel_new(int fd);
 /* -ECONNREFUSED: nobody listens. */
-int link_connect(const struct link_name *name, struct link **link);
+int channel_connect(const struct channel_name *name, struct channel **channel);
 /* Takes NULL too. */
-void link_free(struct link *link);
+void channel_free(struct channel *channel);
 
 /* Releases the message. */
-int link_send(struct link *link, json_t *message);
+int channel_send(struct channel *channel, json_t *message);
 /* Whether the peer keeps up, so that a short message would not wait. */
-bool link_has_room(const struct link *link);
+bool channel_has_room(const struct channel *channel);
 /* -EAGAIN: none came in time. -EPIPE: the peer will send no more. */
-int link_receive(struct link *link, int timeout_ms, json_t **message);
+int channel_receive(struct channel *channel, int timeout_ms, json_t **message);
