@@ -1,0 +1,17 @@
+unit_dir = 'lib/systemd/system'
+foreach unit : ['ncfs-node@.service', 'ncfs-scrub@.service']
+  configure_file(
+    input: unit + '.in',
+    output: unit,
+    configuration: {'BINDIR': get_option('prefix') / get_option('bindir')},
+    install_dir: unit_dir,
+  )
+endforeach
+install_data('ncfs-scrub@.timer', install_dir: unit_dir)
+install_data('ncfs.sysusers', rename: 'ncfs.conf', install_dir: 'lib/sysusers.d')
+
+completion_dir = get_option('datadir') / 'bash-completion/completions'
+install_data('completion.bash', rename: 'ncfs', install_dir: completion_dir)
+foreach name : ['ncfs-bench', 'ncfs-node', 'ncfs-plan', 'ncfs-repair']
+  install_symlink(name, pointing_to: 'ncfs', install_dir: completion_dir)
+endforeach

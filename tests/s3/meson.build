@@ -1,4 +1,4 @@
-s3_deps = [fs_dep, inih, unit_dep]
+s3_deps = [fs_dep, unit_dep]
 test('s3-parsing', executable('test_parsing', 'test_parsing.c', dependencies: s3_deps), suite: 'unit')
 
 # Each of these starts a Ceph gateway of its own.

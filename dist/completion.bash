@@ -1,0 +1,52 @@
+# shellcheck shell=bash
+# Completion for the ncfs programs. Commands and flags come from their --help.
+
+_ncfs_offer() {
+	mapfile -t COMPREPLY < <(compgen -W "$1" -- "$cur")
+}
+
+# _ncfs_value FLAG PLACEHOLDER
+_ncfs_value() {
+	case $1:$2 in
+	--layout:*)
+		_ncfs_offer 'raid0 raid1 raid5 raid6 embr fr fmsr lrc:7,3
+			lrc:15,4 clay: embr: fr: lrc: mirror: rs: src:'
+		[[ ${COMPREPLY[*]} != *: ]] || compopt -o nospace
+		__ltrim_colon_completions "$cur"
+		;;
+	-o:* | --options:*) _ncfs_offer 'ro degraded allow_other' ;;
+	*:*'|'*) _ncfs_offer "${2//|/ }" ;;
+	*:DIR) _filedir -d ;;
+	*:FILE* | *:PLAN* | *:OLD) _filedir ;;
+	esac
+}
+
+_ncfs() {
+	local cur prev words cword help placeholder
+	_init_completion -n : || return
+	help=$("$1" --help 2>/dev/null) || return
+
+	if [[ $help == "Usage: ${1##*/} COMMAND"* ]]; then
+		if ((cword == 1)); then
+			_ncfs_offer "--help --version $(
+				sed -En 's/^  ([a-z]+) .*/\1/p' <<<"$help")"
+			return
+		fi
+		help=$("$1" "${words[1]}" --help 2>/dev/null) || return
+	fi
+
+	# Each line of it is now "LETTER FLAG [PLACEHOLDER]".
+	help=$(sed -En 's/^      --/  --, --/
+		s/^  (-.), (--[a-z0-9-]+)( [^ ]+)?.*/\1 \2\3/p' <<<"$help")
+	placeholder=$(awk -v flag="$prev" \
+		'flag != "--" && ($1 == flag || $2 == flag) { print $3 }' <<<"$help")
+	if [[ $placeholder ]]; then
+		_ncfs_value "$prev" "$placeholder"
+	elif [[ $cur == -* ]]; then
+		_ncfs_offer "$(cut -d' ' -f2 <<<"$help")"
+	else
+		_filedir
+	fi
+}
+
+complete -F _ncfs ncfs ncfs-bench ncfs-node ncfs-plan ncfs-repair
