@@ -26,3 +26,10 @@ if fuzzing
     suite: 'fuzz', timeout: 300,
   )
 endif
+
+foreach name : ['bench']
+  test(
+    'node-' + name, find_program('test_' + name + '.sh'),
+    suite: 'mount', env: script_env, depends: programs, timeout: 600,
+  )
+endforeach
