@@ -5,7 +5,7 @@
 #include "tools/common/human.h"
 #include "tools/config/address.h"
 #include "tools/ncfs/commands.h"
-#include "tools/ncfs/design.h"
+#include "tools/ncfs/shape.h"
 #include "tools/pool/advice.h"
 #include "tools/pool/note.h"
 #include "tools/pool/order.h"
@@ -85,10 +85,10 @@ static void warn_of_sharing(struct backend *const *backends, unsigned count,
 	free(warning);
 }
 
-static void announce(const char *pool, const struct design *design,
+static void announce(const char *pool, const struct shape *shape,
 		     struct backend *const *backends, unsigned count)
 {
-	const struct layout *layout = design->layout;
+	const struct layout *layout = shape->layout;
 	char *word = shell_quote(pool);
 
 	printf("created %s: %s on %u %s, survives %u %s, stores %.2f bytes for "
@@ -96,9 +96,9 @@ static void announce(const char *pool, const struct design *design,
 	       word, layout->spec, count, plural(count, "backend", "backends"),
 	       layout->tolerance, plural(layout->tolerance, "loss", "losses"),
 	       (double)layout->first[layout->width] / layout->data);
-	if (design->costs.len)
+	if (shape->costs.len)
 		printf("repairing each backend in turn costs %g\n",
-		       design->cost);
+		       shape->cost);
 	printf("to use it: ncfs mount %s MOUNTPOINT\n", word);
 	fflush(stdout);
 	free(word);
@@ -112,7 +112,7 @@ static void announce(const char *pool, const struct design *design,
 }
 
 static int label(const char *pool, struct pool_file *file,
-		 const struct design *design, struct error *error)
+		 const struct shape *shape, struct error *error)
 {
 	struct backend *backends[POOL_LIST_MAX];
 	unsigned count = file->backends.count;
@@ -120,14 +120,14 @@ static int label(const char *pool, struct pool_file *file,
 
 	if (rc)
 		return rc;
-	rc = store_create(backends, count, &design->format, file->id, error);
+	rc = store_create(backends, count, &shape->format, file->id, error);
 	if (!rc) {
 		rc = pool_file_create(pool, file, error);
 		if (rc)
 			unlabel(backends, count);
 	}
 	if (!rc)
-		announce(pool, design, backends, count);
+		announce(pool, shape, backends, count);
 	backends_close(backends, count);
 	return rc;
 }
@@ -151,22 +151,22 @@ static void keep_costs(const struct pool_file *file, const struct writer *costs)
 static int run_create(const struct arguments *arguments)
 {
 	struct pool_file file = { 0 };
-	struct design design;
+	struct shape shape;
 	struct error error;
-	int rc = design_read(arguments, &design, &error);
+	int rc = shape_read(arguments, &shape, &error);
 
 	if (!rc)
-		rc = design_make(arguments, arguments->operand_count - 1,
-				 &design, &error);
+		rc = shape_make(arguments, arguments->operand_count - 1, &shape,
+				&error);
 	if (!rc)
 		rc = draft(arguments, &file, &error);
 	if (!rc)
 		rc = places_check_unheld(&file.backends, &error);
 	if (!rc)
-		rc = label(arguments->operands[0], &file, &design, &error);
-	if (!rc && design.costs.len)
-		keep_costs(&file, &design.costs);
-	design_free(&design);
+		rc = label(arguments->operands[0], &file, &shape, &error);
+	if (!rc && shape.costs.len)
+		keep_costs(&file, &shape.costs);
+	shape_free(&shape);
 	pool_file_free(&file);
 	return rc ? program_fail(rc, &error) : EXIT_DONE;
 }
@@ -177,7 +177,7 @@ const struct command create_command = {
 	.operands_min = 2,
 	.operands_max = OPERANDS_ANY,
 	.summary = "Make a pool on empty backends, and write its pool file.",
-	.flags = (const struct flag[]){ DESIGN_FLAGS,
+	.flags = (const struct flag[]){ SHAPE_FLAGS,
 					FLAG_KEY,
 
 					{ 0 } },

@@ -1,7 +1,7 @@
 /* The commands add, remove and convert. */
 #include "tools/common/human.h"
 #include "tools/ncfs/commands.h"
-#include "tools/ncfs/design.h"
+#include "tools/ncfs/shape.h"
 #include "tools/pool/advice.h"
 #include "tools/pool/order.h"
 #include "tools/pool/places.h"
@@ -84,8 +84,8 @@ const struct command remove_command = {
 };
 
 /* The cost file is read here, since the mount's process may not see it. */
-static int place_blocks(const struct arguments *arguments,
-			struct design *design, struct error *error)
+static int place_blocks(const struct arguments *arguments, struct shape *shape,
+			struct error *error)
 {
 	json_t *status;
 	int rc = order_place(arguments, true, request_new("status"), &status,
@@ -97,25 +97,25 @@ static int place_blocks(const struct arguments *arguments,
 		staying +=
 			!json_get_bool(json_array_get(backends, i), "leaving");
 	json_decref(status);
-	return rc ? rc : design_make(arguments, staying, design, error);
+	return rc ? rc : shape_make(arguments, staying, shape, error);
 }
 
 static int run_convert(const struct arguments *arguments)
 {
 	json_t *request = request_new("convert");
-	struct design design;
+	struct shape shape;
 	struct error error;
-	int rc = design_read(arguments, &design, &error);
+	int rc = shape_read(arguments, &shape, &error);
 
 	if (!rc && flag_given(arguments, "costs"))
-		rc = place_blocks(arguments, &design, &error);
-	json_set_text(request, "layout", design.format.layout);
-	json_set_count(request, "block_size", design.format.block_bytes);
-	json_set_count(request, "segment_size", design.format.segment_bytes);
-	json_set_hex(request, "params", design.format.params,
-		     design.format.params_len);
-	json_set_hex(request, "costs", design.costs.data, design.costs.len);
-	design_free(&design);
+		rc = place_blocks(arguments, &shape, &error);
+	json_set_text(request, "layout", shape.format.layout);
+	json_set_count(request, "block_size", shape.format.block_bytes);
+	json_set_count(request, "segment_size", shape.format.segment_bytes);
+	json_set_hex(request, "params", shape.format.params,
+		     shape.format.params_len);
+	json_set_hex(request, "costs", shape.costs.data, shape.costs.len);
+	shape_free(&shape);
 	return reshape(arguments, request, rc, &error);
 }
 
@@ -127,7 +127,7 @@ const struct command convert_command = {
 	.summary = "Code all of a pool's data afresh, in another layout.",
 	.flags =
 		(const struct flag[]){
-			DESIGN_FLAGS, FLAG_LIMIT, FLAG_JSON, { 0 } },
+			SHAPE_FLAGS, FLAG_LIMIT, FLAG_JSON, { 0 } },
 	.details = LAYOUTS_HELP,
 	.run = run_convert,
 };

@@ -5,7 +5,7 @@
 #include "fs/store/store.h"
 #include "tools/common/program.h"
 
-#define DESIGN_FLAGS                                                           \
+#define SHAPE_FLAGS                                                            \
 	{ "layout", "LAYOUT", "the code, as listed below", 0, true },          \
 		{ "block-size", "N",                                           \
 		  "the unit that the code combines: a multiple of 4K", 0,      \
@@ -37,18 +37,18 @@
 	"                  repair from few backends\n"                         \
 	"  fmsr, clay:K+M  least storage, with little repair traffic\n"
 
-struct design {
+struct shape {
 	struct store_format format;
-	struct layout *layout; /* after design_make() */
+	struct layout *layout; /* after shape_make() */
 	/* Only with --costs. */
 	struct writer costs; /* for NOTE_COSTS */
 	double cost;
 };
 
-/* Reads the flags alone. Call design_free() even if it fails. */
-int design_read(const struct arguments *arguments, struct design *design,
-		struct error *error);
+/* Reads the flags alone. Call shape_free() even if it fails. */
+int shape_read(const struct arguments *arguments, struct shape *shape,
+	       struct error *error);
 /* Makes the layout for that many backends, placing it by the costs if given. */
-int design_make(const struct arguments *arguments, unsigned backends,
-		struct design *design, struct error *error);
-void design_free(struct design *design);
+int shape_make(const struct arguments *arguments, unsigned backends,
+	       struct shape *shape, struct error *error);
+void shape_free(struct shape *shape);

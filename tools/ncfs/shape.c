@@ -1,17 +1,17 @@
-#include "tools/ncfs/design.h"
+#include "tools/ncfs/shape.h"
 
 #include "tools/config/cost_layout.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-int design_read(const struct arguments *arguments, struct design *design,
-		struct error *error)
+int shape_read(const struct arguments *arguments, struct shape *shape,
+	       struct error *error)
 {
-	struct store_format *format = &design->format;
+	struct store_format *format = &shape->format;
 
-	*design = (struct design){ .format.layout =
-					   flag_value(arguments, "layout") };
+	*shape = (struct shape){ .format.layout =
+					 flag_value(arguments, "layout") };
 	if (flag_given(arguments, "tolerate") &&
 	    !flag_given(arguments, "costs"))
 		return error_set(error, -EINVAL, "--tolerate needs --costs");
@@ -25,7 +25,7 @@ int design_read(const struct arguments *arguments, struct design *design,
 }
 
 static int place_by_costs(const struct arguments *arguments, unsigned backends,
-			  struct design *design, struct error *error)
+			  struct shape *shape, struct error *error)
 {
 	struct cost_layout placed;
 	uint64_t tolerate = 0;
@@ -34,24 +34,24 @@ static int place_by_costs(const struct arguments *arguments, unsigned backends,
 
 	if (!rc)
 		rc = cost_layout_new(flag_value(arguments, "costs"),
-				     design->format.layout, backends,
+				     shape->format.layout, backends,
 				     (unsigned)tolerate, &placed, error);
 	if (rc)
 		return rc;
 	if (placed.advice.text[0])
 		log_warning("%s", placed.advice.text);
-	costs_encode(&placed.costs, &design->costs);
-	design->cost = placed.cost;
-	design->layout = placed.layout;
-	design->format.layout = placed.layout->spec;
-	design->format.params = placed.layout->params;
-	design->format.params_len = placed.layout->params_len;
+	costs_encode(&placed.costs, &shape->costs);
+	shape->cost = placed.cost;
+	shape->layout = placed.layout;
+	shape->format.layout = placed.layout->spec;
+	shape->format.params = placed.layout->params;
+	shape->format.params_len = placed.layout->params_len;
 	costs_free(&placed.costs);
 	return 0;
 }
 
-int design_make(const struct arguments *arguments, unsigned backends,
-		struct design *design, struct error *error)
+int shape_make(const struct arguments *arguments, unsigned backends,
+	       struct shape *shape, struct error *error)
 {
 	char why[LAYOUT_WHY_MAX];
 
@@ -61,17 +61,17 @@ int design_make(const struct arguments *arguments, unsigned backends,
 			"%u backends are too many: a pool has up to %d",
 			backends, POOL_BACKENDS_MAX);
 	if (flag_given(arguments, "costs"))
-		return place_by_costs(arguments, backends, design, error);
+		return place_by_costs(arguments, backends, shape, error);
 
-	int rc = layout_new(design->format.layout, backends, NULL, 0,
-			    &design->layout, why);
+	int rc = layout_new(shape->format.layout, backends, NULL, 0,
+			    &shape->layout, why);
 
 	return rc ? error_set(error, rc, "%s", why) : 0;
 }
 
-void design_free(struct design *design)
+void shape_free(struct shape *shape)
 {
-	if (design->layout)
-		layout_free(design->layout);
-	free(design->costs.data);
+	if (shape->layout)
+		layout_free(shape->layout);
+	free(shape->costs.data);
 }
