@@ -5,7 +5,7 @@
 
 static bool is_outdated(const struct store *store, const struct layout *layout)
 {
-	const struct layout *now = store->code->layout;
+	const struct layout *now = store->scheme->layout;
 
 	if (strcmp(layout->spec, now->spec) != 0 || layout->width != now->width)
 		return true;
@@ -78,7 +78,7 @@ static bool find_targets(const struct source *source,
 /* Only onto a full set of members, so that it never costs redundancy. */
 static bool can_recode(const struct store *store)
 {
-	const struct layout *layout = store->code->layout;
+	const struct layout *layout = store->scheme->layout;
 	uint64_t staying = store->known & ~store->leaving;
 
 	return layout->pinned
@@ -90,12 +90,13 @@ void assess(const struct source *source, const struct mend_options *options,
 	    struct need *need)
 {
 	const struct store *store = source->store;
-	const struct layout *now = store->code->layout;
+	const struct layout *now = store->scheme->layout;
 	struct segment_health *health = &need->health;
 
 	*need = (struct need){ .given_up = true };
 	health->id = source->segment.id;
-	health->margin = code_margin(store->codes, source->code, source->sound);
+	health->margin =
+		scheme_margin(store->schemes, source->scheme, source->sound);
 	health->outdated = is_outdated(store, source->layout);
 
 	bool homeless = find_targets(source, options, need);

@@ -109,7 +109,8 @@ static bool sample(struct store *store, unsigned gain, struct victims *victims)
 
 		if (victim.live &&
 		    minus(victim.bytes, victim.live) * gain >= victim.bytes &&
-		    code_margin(store->codes, source.code, source.sound) >= 0)
+		    scheme_margin(store->schemes, source.scheme,
+				  source.sound) >= 0)
 			consider(victims, &victim);
 		source_close(&source);
 	}

@@ -69,9 +69,9 @@ static int try_from(struct source *source, struct piece *pieces, unsigned count,
 		uint64_t failed = 0;
 
 		for (unsigned i = 0; i < count; i++) {
-			pieces[i].route = route_read(store->codes, source->code,
-						     pieces[i].first,
-						     pieces[i].count, usable);
+			pieces[i].route = route_read(
+				store->schemes, source->scheme, pieces[i].first,
+				pieces[i].count, usable);
 			if (!pieces[i].route)
 				rc = -EIO;
 		}
@@ -161,9 +161,10 @@ uint64_t source_read_positions(const struct source *source, uint32_t at,
 
 	cut(source, at, len, &all);
 	for (unsigned i = 0; i < all.count; i++) {
-		struct route *route = route_read(
-			source->store->codes, source->code, all.pieces[i].first,
-			all.pieces[i].count, all_positions(source->layout));
+		struct route *route =
+			route_read(source->store->schemes, source->scheme,
+				   all.pieces[i].first, all.pieces[i].count,
+				   all_positions(source->layout));
 
 		if (route)
 			positions |= route->positions;

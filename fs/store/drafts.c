@@ -13,9 +13,9 @@
 
 uint32_t drafts_capacity(const struct store *store)
 {
-	uint32_t capacity =
-		segment_capacity(store->code->layout, store->label->block_bytes,
-				 store->label->segment_bytes);
+	uint32_t capacity = segment_capacity(store->scheme->layout,
+					     store->label->block_bytes,
+					     store->label->segment_bytes);
 
 	return MIN(capacity, SEGMENT_BYTES_MAX);
 }
@@ -156,10 +156,10 @@ static void seal(struct job *job)
 	struct draft *draft = CONTAINER_OF(job, struct draft, job);
 	struct store *store = draft->store;
 	struct segment segment = { .id = draft->id };
-	struct code *code;
+	struct scheme *scheme;
 	uint64_t written = 0;
 	int rc = seal_segment(store, draft->buffer, draft->fill, &segment,
-			      &code, &written);
+			      &scheme, &written);
 
 	lock(store);
 	change_open(store);
@@ -174,7 +174,7 @@ static void seal(struct job *job)
 	}
 	pthread_cond_broadcast(&store->progress);
 	store_end(store, 0);
-	code_drop(code);
+	scheme_drop(scheme);
 }
 
 void drafts_dispatch(struct store *store)

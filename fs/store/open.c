@@ -46,7 +46,7 @@ static struct store *store_new(const struct store_options *options)
 		store->options.deadline_ms = DEADLINE_MS_DEFAULT;
 	if (!options->memory_bytes)
 		store->options.memory_bytes = MEMORY_BYTES_DEFAULT;
-	store->codes = codes_new();
+	store->schemes = schemes_new();
 	pthread_mutex_init(&store->roster_lock, NULL);
 	pthread_mutex_init(&store->clean_lock, NULL);
 	pthread_mutex_init(&store->reap_lock, NULL);
@@ -76,8 +76,8 @@ static void store_free(struct store *store, uint64_t token)
 		link_free(door->link);
 		free(door);
 	}
-	code_drop(store->code);
-	codes_free(store->codes);
+	scheme_drop(store->scheme);
+	schemes_free(store->schemes);
 	label_free(store->label);
 	free(store->pending.data);
 	free(store->journal.unsent.data);
@@ -92,16 +92,16 @@ static int load_layout(struct store *store, struct error *error)
 {
 	const struct label *label = store->label;
 
-	store->code = code_get(store->codes, label->spec, label->width,
-			       label->params, label->params_len);
-	if (!store->code ||
+	store->scheme = scheme_get(store->schemes, label->spec, label->width,
+				   label->params, label->params_len);
+	if (!store->scheme ||
 	    bits_count(store->known & ~store->leaving) < label->width)
 		return error_set(error, -EPROTONOSUPPORT,
 				 "the pool has the layout %s, which this ncfs "
 				 "does not have",
 				 label->spec);
 
-	const struct layout *layout = store->code->layout;
+	const struct layout *layout = store->scheme->layout;
 	uint64_t each = (uint64_t)drafts_capacity(store) * layout->blocks /
 			layout->data;
 	uint64_t fit = store->options.memory_bytes / 2 / each;

@@ -19,8 +19,8 @@ static void hint(const struct source *source, uint32_t at, uint32_t len)
 	uint32_t first = (uint32_t)(at / stripe_bytes);
 	uint32_t stripes = (uint32_t)howmany(at + len, stripe_bytes) - first;
 	struct route *route =
-		route_read(source->store->codes, source->code, 0, layout->data,
-			   source->sound & ~source->slow);
+		route_read(source->store->schemes, source->scheme, 0,
+			   layout->data, source->sound & ~source->slow);
 
 	if (!route)
 		return;

@@ -214,14 +214,14 @@ int rebuild_shards(struct source *source, const struct need *need,
 {
 	struct store *store = source->store;
 	uint64_t seed = store_random(store), sound = source->sound & ~lost;
-	struct route *route = route_repair(store->codes, source->code, lost,
+	struct route *route = route_repair(store->schemes, source->scheme, lost,
 					   sound & ~source->slow, seed);
 	struct segment next;
 	int rc = 0;
 
 	if (!route)
-		route = route_repair(store->codes, source->code, lost, sound,
-				     seed);
+		route = route_repair(store->schemes, source->scheme, lost,
+				     sound, seed);
 	if (!route)
 		return -EIO;
 	retarget(source, need, lost, &next);
@@ -293,7 +293,7 @@ int rebuild_recoded(struct source *source)
 {
 	struct store *store = source->store;
 	struct segment next = { .id = source->segment.id };
-	struct code *code = NULL;
+	struct scheme *scheme = NULL;
 	struct buffer *data;
 	uint64_t done = 0;
 	size_t skip;
@@ -301,12 +301,12 @@ int rebuild_recoded(struct source *source)
 
 	if (rc)
 		return rc;
-	rc = seal_segment(store, data, source->segment.bytes, &next, &code,
+	rc = seal_segment(store, data, source->segment.bytes, &next, &scheme,
 			  &source->traffic.bytes_written);
 	buffer_drop(data);
 	for (unsigned p = 0; !rc && p < next.width; p++)
 		done |= next.shards[p].state == SHARD_GOOD ? BIT(p) : 0;
-	if (!rc && done == all_positions(code->layout)) {
+	if (!rc && done == all_positions(scheme->layout)) {
 		rc = commit(source, &next, done, true);
 	} else if (rc != -ENOSPC) {
 		rc = -ENOTCONN;
@@ -315,6 +315,6 @@ int rebuild_recoded(struct source *source)
 			trash_shard(store, &next, p);
 		unlock(store);
 	}
-	code_drop(code);
+	scheme_drop(scheme);
 	return rc;
 }

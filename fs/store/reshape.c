@@ -11,13 +11,14 @@
 /* Locked. */
 static void set_layout(struct store *store, const struct layout *layout)
 {
-	struct code *code = code_get(store->codes, layout->spec, layout->width,
-				     layout->params, layout->params_len);
+	struct scheme *scheme =
+		scheme_get(store->schemes, layout->spec, layout->width,
+			   layout->params, layout->params_len);
 
-	if (!code)
+	if (!scheme)
 		abort(); /* the codec has just made it */
-	code_drop(store->code);
-	store->code = code;
+	scheme_drop(store->scheme);
+	store->scheme = scheme;
 	label_set_layout(store->label, layout);
 	store->relabel = true;
 }
@@ -28,7 +29,7 @@ static struct layout *layout_for(const struct store *store, unsigned count,
 {
 	struct layout *layout = NULL;
 
-	if (store->code->layout->pinned)
+	if (store->scheme->layout->pinned)
 		snprintf(why, LAYOUT_WHY_MAX,
 			 "its blocks were placed by cost, for these backends");
 	else if (layout_new(store->label->wish, count, NULL, 0, &layout, why))
@@ -104,7 +105,7 @@ static int start_removal(struct store *store, int place, const uint64_t *held,
 	const char *address = store->label->members[place].address;
 	char why[LAYOUT_WHY_MAX];
 	struct layout *made = layout_for(store, bits_count(staying), why);
-	const struct layout *layout = made ? made : store->code->layout;
+	const struct layout *layout = made ? made : store->scheme->layout;
 	int rc;
 
 	if (!made && (layout->pinned || layout->width > bits_count(staying)))

@@ -50,7 +50,7 @@ int roster_heir(const struct store *store, int place)
 /* Whether a new segment could be decoded from the members that are online. */
 static bool can_store(struct store *store)
 {
-	const struct layout *layout = store->code->layout;
+	const struct layout *layout = store->scheme->layout;
 	uint64_t staying = store->known & ~store->leaving, up = 0;
 	int places[MEMBERS_MAX];
 
@@ -62,7 +62,7 @@ static bool can_store(struct store *store)
 		       layout->width;
 	for (unsigned p = 0; p < layout->width; p++)
 		up |= store->online & BIT(places[p]) ? BIT(p) : 0;
-	return code_margin(store->codes, store->code, up) >= 0;
+	return scheme_margin(store->schemes, store->scheme, up) >= 0;
 }
 
 static int find_refusal(struct store *store)
@@ -88,7 +88,7 @@ static int find_refusal(struct store *store)
 			"only %u of its %u backends are present, and %s "
 			"bears the loss of %u",
 			present, voters, store->label->spec,
-			store->code->layout->tolerance);
+			store->scheme->layout->tolerance);
 	if (!roster_has_quorum(store, store->online))
 		return error_set(
 			why, -EROFS,
@@ -122,7 +122,7 @@ void roster_update(struct store *store)
 		else
 			store->filling |= BIT(successor);
 	}
-	if (!store->code || !store->index)
+	if (!store->scheme || !store->index)
 		return; /* still opening */
 
 	int refusal = find_refusal(store);
@@ -272,7 +272,7 @@ uint64_t roster_write(struct store *store, struct batch *batch, uint64_t *full)
 
 unsigned roster_copies(const struct store *store)
 {
-	return store->code->layout->tolerance + 1;
+	return store->scheme->layout->tolerance + 1;
 }
 
 uint64_t roster_roomy(const struct store *store, uint64_t bytes)

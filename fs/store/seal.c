@@ -136,22 +136,22 @@ static bool could_do_better(const struct store *store,
 }
 
 int seal_segment(struct store *store, struct buffer *data, uint32_t bytes,
-		 struct segment *segment, struct code **code,
+		 struct segment *segment, struct scheme **scheme,
 		 uint64_t *bytes_written)
 {
 	int rc = -EAGAIN;
 
-	*code = NULL;
+	*scheme = NULL;
 	lock(store);
 	for (unsigned tries = 1; rc == -EAGAIN; tries++) {
 		if (store->fenced) {
 			rc = -EIO;
 			break;
 		}
-		code_drop(*code);
-		*code = code_hold(store->code);
+		scheme_drop(*scheme);
+		*scheme = scheme_hold(store->scheme);
 
-		const struct layout *layout = (*code)->layout;
+		const struct layout *layout = (*scheme)->layout;
 		struct attempt attempt = { .store = store,
 					   .segment = segment,
 					   .layout = layout };
@@ -170,8 +170,9 @@ int seal_segment(struct store *store, struct buffer *data, uint32_t bytes,
 		else if (full)
 			rc = -ENOSPC;
 		else
-			rc = code_margin(store->codes, *code, done) < 0 ? -EIO
-									: 0;
+			rc = scheme_margin(store->schemes, *scheme, done) < 0
+				     ? -EIO
+				     : 0;
 		FOR_BITS (p, rc ? done | full : 0)
 			trash_shard(store, segment, p);
 	}

@@ -52,15 +52,16 @@ int source_load(struct store *store, uint64_t id, struct source *source)
 		return rc;
 	source->store = store;
 	source->traffic = (struct mend_report){ 0 };
-	source->code = code_get(store->codes, segment->spec, segment->width,
-				segment->params, segment->params_len);
-	if (!source->code) {
+	source->scheme =
+		scheme_get(store->schemes, segment->spec, segment->width,
+			   segment->params, segment->params_len);
+	if (!source->scheme) {
 		log_error("segment %016" PRIx64 " has the layout %s, which "
 			  "this ncfs cannot make",
 			  id, segment->spec);
 		return -EIO;
 	}
-	source->layout = source->code->layout;
+	source->layout = source->scheme->layout;
 	segment->params = source->layout->params;
 	for (unsigned i = 0; i < segment->width; i++) {
 		struct shard shard;
@@ -99,7 +100,7 @@ int source_open(struct store *store, uint64_t id, struct source *source)
 
 void source_close(struct source *source)
 {
-	code_drop(source->code);
+	scheme_drop(source->scheme);
 }
 
 void segment_save(struct store *store, const struct segment *segment)

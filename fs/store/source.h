@@ -7,7 +7,7 @@
 struct source {
 	struct store *store;
 	struct segment segment;
-	struct code *code;
+	struct scheme *scheme;
 	const struct layout *layout;
 	int places[LAYOUT_WIDTH_MAX]; /* -1: no member any more */
 	struct link *links[LAYOUT_WIDTH_MAX];

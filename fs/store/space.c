@@ -112,9 +112,9 @@ uint64_t space_capacity(const struct store *store, const struct layout *layout,
 
 void space_update(struct store *store)
 {
-	if (store->code && store->index)
+	if (store->scheme && store->index)
 		store->room_bytes =
-			space_capacity(store, store->code->layout,
+			space_capacity(store, store->scheme->layout,
 				       store->known & ~store->leaving, NULL);
 }
 

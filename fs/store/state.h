@@ -10,7 +10,7 @@
  *	checkpoint_lock	one checkpoint, and the objects that the label names
  *	commit_lock	the journal, and writing labels
  *	lock		the index, and every field that names no other
- *	observer_lock, streams_lock, and those inside codes and links
+ *	observer_lock, streams_lock, and those inside schemes and links
  *
  * No backend is called under `lock`. Functions that need it held say "locked".
  */
@@ -18,10 +18,10 @@
 
 #include "fs/base/util.h"
 #include "fs/store/calls.h"
-#include "fs/store/codes.h"
 #include "fs/store/index.h"
 #include "fs/store/label.h"
 #include "fs/store/mend.h"
+#include "fs/store/schemes.h"
 #include "fs/store/segment.h"
 
 /* After this long, reads and questions go on without a backend. */
@@ -106,7 +106,7 @@ struct mending;
 struct store {
 	struct store_options options;
 	uint8_t pool[POOL_ID_BYTES];
-	struct codes *codes;
+	struct schemes *schemes;
 	struct workers *sealers;
 	unsigned sealer_count;
 	_Atomic uint64_t random;
@@ -121,9 +121,9 @@ struct store {
 
 	/* Its journals and checkpoint change under commit_lock as well. */
 	struct label *label;
-	bool relabel;	   /* the backends' labels are behind it */
-	bool bad_metadata; /* a copy failed its checks */
-	struct code *code; /* for new segments */
+	bool relabel;	       /* the backends' labels are behind it */
+	bool bad_metadata;     /* a copy failed its checks */
+	struct scheme *scheme; /* for new segments */
 	struct member members[MEMBERS_MAX];
 	struct door *doors; /* roster_lock */
 	/* Masks of places, kept by roster_update(). */
@@ -386,10 +386,10 @@ void drafts_drain(struct store *store, bool retry);
 
 /*
  * Stores `bytes` of `data` in the pool's layout, and fills in the record, whose
- * id is set. The caller drops `*code`, which holds the record's params.
+ * id is set. The caller drops `*scheme`, which holds the record's params.
  */
 int seal_segment(struct store *store, struct buffer *data, uint32_t bytes,
-		 struct segment *segment, struct code **code,
+		 struct segment *segment, struct scheme **scheme,
 		 uint64_t *bytes_written);
 
 /* space.c */

@@ -96,7 +96,7 @@ static void describe(const struct store *store, const struct census *census,
 /* Locked. What a segment that was written now would survive. */
 static int margin_of_new(const struct store *store)
 {
-	const struct layout *layout = store->code->layout;
+	const struct layout *layout = store->scheme->layout;
 	unsigned online = bits_count(store->online & ~store->leaving);
 
 	return MAX((int)layout->tolerance - (int)minus(layout->width, online),
@@ -117,7 +117,7 @@ struct store_status *store_status(struct store *store)
 	memcpy(status->layout, label->spec, sizeof(status->layout));
 	memcpy(status->notes, label->notes, sizeof(status->notes));
 	status->width = label->width;
-	status->tolerance = store->code->layout->tolerance;
+	status->tolerance = store->scheme->layout->tolerance;
 	status->block_bytes = label->block_bytes;
 	status->segment_bytes = label->segment_bytes;
 	status->read_only = store->refusal != 0;
