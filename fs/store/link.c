@@ -32,7 +32,7 @@ struct batch {
 	struct writer buffers;
 };
 
-struct link *link_new(struct backend *backend, bool threads)
+struct link *link_open(struct backend *backend, bool threads)
 {
 	struct link *link = memory_new(1, sizeof(*link));
 
@@ -72,7 +72,7 @@ static void destroy(void *context)
 	free(link);
 }
 
-void link_free(struct link *link)
+void link_destroy(struct link *link)
 {
 	/* Nobody waits for hints, so give any that are out a moment. */
 	for (int i = 0; i < 1000 && link_load(link) && !link->late_since_ms;

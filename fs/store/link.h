@@ -45,10 +45,10 @@ struct call {
 };
 
 /* With no threads, calls run in the caller and have no deadline. */
-struct link *link_new(struct backend *backend, bool threads);
+struct link *link_open(struct backend *backend, bool threads);
 /* Closes the backend, once no call is in flight. Later calls fail. */
 void link_close(struct link *link);
-void link_free(struct link *link);
+void link_destroy(struct link *link);
 const char *link_address(const struct link *link);
 /* Borrows the backend, for a call that keeps its own time. NULL: closed. */
 struct backend *link_enter(struct link *link);

@@ -59,7 +59,7 @@ struct mend_report {
 
 /*
  * Rebuilds the segment's bad and missing shards, moves those on leaving
- * backends, and schemes it afresh if it is outdated. The result is durable with
+ * backends, and codes it afresh if it is outdated. The result is durable with
  * the next flush. -EIO: part of it is lost; what could be healed was.
  * -ENOSPC, -ENOTCONN: a target is full, or failed on the way.
  */

@@ -73,7 +73,7 @@ static void store_free(struct store *store, uint64_t token)
 		index_close(store->index, token);
 	for (struct door *door = store->doors, *next; door; door = next) {
 		next = door->next;
-		link_free(door->link);
+		link_destroy(door->link);
 		free(door);
 	}
 	scheme_drop(store->scheme);

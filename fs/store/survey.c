@@ -17,7 +17,7 @@ struct door *door_add(struct store *store, struct backend *backend)
 	struct door *door = memory_new(1, sizeof(*door));
 	struct door **link = &store->doors;
 
-	door->link = link_new(backend, !store->options.manual);
+	door->link = link_open(backend, !store->options.manual);
 	while (*link)
 		link = &(*link)->next;
 	*link = door;

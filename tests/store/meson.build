@@ -1,0 +1,7 @@
+foreach name, suites : {'data': ['unit', 'threads']}
+  test(
+    'store-' + name,
+    executable(name + '_test', name + '_test.c', 'fixture.c', dependencies: [fs_dep, unit_dep]),
+    suite: suites, timeout: 600,
+  )
+endforeach
