@@ -27,7 +27,7 @@ struct rig *rig_new(uint64_t disk_bytes)
 	}
 	OK(store_create(backends, COUNT_OF(backends), &format, id, NULL));
 	for (unsigned i = 0; i < COUNT_OF(backends); i++)
-		backend_close(backends[i]);
+		backends[i]->ops->close(backends[i]);
 	rig->store_options.cache_dir =
 		memory_printf("%s/index-%u", unit_scratch(), pools++);
 	rig->tree_options.clock = rig_clock;
