@@ -169,7 +169,7 @@ static int lookup(struct tree *tree, uint64_t ino, const char *text,
 int tree_lookup(struct tree *tree, uint64_t dir, const char *name,
 		struct tree_entry *entry)
 {
-	struct inode inode;
+	struct inode inode = { 0 };
 	int rc = store_begin(tree->store, STORE_READ, 0);
 
 	if (rc)
