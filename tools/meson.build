@@ -11,6 +11,8 @@ tools_dep = declare_dependency(
   link_with: tools_lib, include_directories: root, dependencies: tools_deps,
 )
 
+subdir('pool')
+
 programs = []
 subdir('ncfs')
 subdir('ncfs-repair')

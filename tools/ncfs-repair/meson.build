@@ -1,0 +1,4 @@
+programs += executable(
+  'ncfs-repair', 'main.c',
+  c_args: strict, dependencies: pool_dep, install: true,
+)
