@@ -14,7 +14,8 @@
  *     and the placement is optimal for the loads that it has.
  *  2. Of the shortest paths we take one with the fewest arcs. Only then do two
  *     moves of the same block cost what their arcs add up to.
- *  3. A stale arc is found again only when a search leaves its node.
+ *  3. When its block moves, an arc goes stale and its change is only a lower
+ *     bound. It is found again once a search is about to rely on it.
  */
 #include "recovery/placement/assignment.h"
 
@@ -32,7 +33,8 @@ struct arc {
 struct vertex {
 	int64_t potential;
 	int64_t excess;
-	uint64_t sunk; /* its flow to the sink */
+	uint64_t sunk,
+		room; /* its flow to the sink, and how much more may go */
 	/* Of the current search. */
 	int64_t distance;
 	unsigned hops, previous;
@@ -46,37 +48,35 @@ struct flow {
 	struct vertex vertices[COSTS_NODES_MAX + 1];
 };
 
+static struct arc *arc_of(const struct flow *flow, unsigned from, unsigned to)
+{
+	return &flow->arcs[from * flow->sink + to];
+}
+
 static void arc_offer(struct arc *arc, unsigned block, int64_t change)
 {
 	if (change < arc->change)
 		*arc = (struct arc){ change, block };
 }
 
-static void arcs_refresh(struct flow *flow, unsigned from)
+static void arc_refresh(struct flow *flow, unsigned from, unsigned to)
 {
 	const struct assignment *assignment = &flow->assignment;
-	struct arc *arcs = flow->arcs + (size_t)from * flow->sink;
+	struct arc *arc = arc_of(flow, from, to);
 	const unsigned *list = assignment_list(assignment, from);
-	unsigned stale[COSTS_NODES_MAX], count = 0;
+	int64_t bound = arc->change;
 
-	for (unsigned to = 0; to < flow->sink; to++) {
-		if (arcs[to].block != STALE)
-			continue;
-		arcs[to] = (struct arc){ PRICE_NONE, STALE - 1 };
-		stale[count++] = to;
-	}
-	for (unsigned i = 0; count && i < assignment->counts[from]; i++) {
-		unsigned block = list[i];
-		struct lifted lifted = assignment_lift(assignment, block, from);
-		const uint8_t *holds = assignment_holds(assignment, block);
+	*arc = (struct arc){ PRICE_NONE, 0 };
+	for (unsigned i = assignment->counts[from];
+	     i-- && arc->change > bound;) {
 		const int64_t *prices =
-			instance_prices(assignment->instance, block);
+			instance_prices(assignment->instance, list[i]);
+		struct lifted lifted =
+			assignment_lift(assignment, list[i], from);
 
-		for (unsigned j = 0; j < count; j++)
-			if (!holds[stale[j]])
-				arc_offer(&arcs[stale[j]], block,
-					  lifted_change(&lifted,
-							prices[stale[j]]));
+		if (!assignment_holds(assignment, list[i])[to])
+			arc_offer(arc, list[i],
+				  lifted_change(&lifted, prices[to]));
 	}
 }
 
@@ -84,7 +84,7 @@ static void arcs_refresh(struct flow *flow, unsigned from)
 static void arcs_revise(struct flow *flow, unsigned from, unsigned block)
 {
 	const struct assignment *assignment = &flow->assignment;
-	struct arc *arcs = flow->arcs + (size_t)from * flow->sink;
+	struct arc *arcs = arc_of(flow, from, 0);
 	struct lifted lifted = assignment_lift(assignment, block, from);
 	const int64_t *prices = instance_prices(assignment->instance, block);
 	const uint8_t *holds = assignment_holds(assignment, block);
@@ -94,7 +94,6 @@ static void arcs_revise(struct flow *flow, unsigned from, unsigned block)
 					 ? lifted_change(&lifted, prices[to])
 					 : PRICE_NONE;
 
-		/* A stale arc's change stays a lower bound. */
 		if (arcs[to].block == block && change > arcs[to].change)
 			arcs[to].block = STALE;
 		arc_offer(&arcs[to], block, change);
@@ -108,10 +107,21 @@ static bool is_nearer(const struct vertex *vertex, int64_t distance,
 	       (vertex->distance == distance && vertex->hops <= hops);
 }
 
-static void relax(struct flow *flow, unsigned from, unsigned to, int64_t change)
+/* Of the arc between any two vertices, or PRICE_NONE. */
+static int64_t change_of(const struct flow *flow, unsigned from, unsigned to)
+{
+	if (from == flow->sink)
+		return flow->vertices[to].sunk ? 0 : PRICE_NONE;
+	if (to == flow->sink)
+		return flow->vertices[from].room ? 0 : PRICE_NONE;
+	return arc_of(flow, from, to)->change;
+}
+
+static inline void relax(struct flow *flow, unsigned from, unsigned to)
 {
 	const struct vertex *tail = &flow->vertices[from];
 	struct vertex *head = &flow->vertices[to];
+	int64_t change = change_of(flow, from, to);
 	int64_t distance =
 		tail->distance + change + tail->potential - head->potential;
 
@@ -122,23 +132,30 @@ static void relax(struct flow *flow, unsigned from, unsigned to, int64_t change)
 	head->previous = from;
 }
 
-static void vertex_expand(struct flow *flow, unsigned from)
+/* False: the vertex was reached by a stale arc, and has a new distance. */
+static bool vertex_confirm(struct flow *flow, unsigned to)
 {
-	const struct instance *instance = flow->assignment.instance;
-	const struct arc *arcs = flow->arcs + (size_t)from * flow->sink;
+	struct vertex *head = &flow->vertices[to];
+	unsigned from = head->previous;
 
-	if (from == flow->sink) {
-		for (unsigned to = 0; to < flow->sink; to++)
-			if (flow->vertices[to].sunk)
-				relax(flow, from, to, 0);
-		return;
-	}
-	arcs_refresh(flow, from);
-	for (unsigned to = 0; to < flow->sink; to++)
-		relax(flow, from, to, arcs[to].change);
-	if (instance->least[from] + flow->vertices[from].sunk <
-	    instance->most[from] / instance->sizes[0])
-		relax(flow, from, flow->sink, 0);
+	if (from == flow->sink || to == flow->sink ||
+	    arc_of(flow, from, to)->block != STALE)
+		return true;
+	arc_refresh(flow, from, to);
+	head->distance = PRICE_NONE;
+	head->hops = 0;
+	for (unsigned v = 0; v <= flow->sink; v++)
+		if (flow->vertices[v].settled)
+			relax(flow, v, to);
+	return false;
+}
+
+static void vertex_settle(struct flow *flow, unsigned from)
+{
+	flow->vertices[from].settled = true;
+	for (unsigned to = 0; to <= flow->sink; to++)
+		if (!flow->vertices[to].settled)
+			relax(flow, from, to);
 }
 
 static int vertex_nearest(const struct flow *flow)
@@ -168,10 +185,13 @@ static int path_find(struct flow *flow, unsigned source)
 		flow->vertices[v].hops = 0;
 		flow->vertices[v].settled = false;
 	}
-	while ((end = vertex_nearest(flow)) >= 0 &&
-	       flow->vertices[end].excess >= 0) {
-		flow->vertices[end].settled = true;
-		vertex_expand(flow, (unsigned)end);
+	vertex_settle(flow, source);
+	while ((end = vertex_nearest(flow)) >= 0) {
+		if (!vertex_confirm(flow, (unsigned)end))
+			continue;
+		if (flow->vertices[end].excess < 0)
+			break;
+		vertex_settle(flow, (unsigned)end);
 	}
 	for (unsigned v = 0; end >= 0 && v <= flow->sink; v++)
 		if (flow->vertices[v].settled)
@@ -191,11 +211,12 @@ static void path_push(struct flow *flow, unsigned source, unsigned end)
 		from = flow->vertices[to].previous;
 		if (to == flow->sink) {
 			flow->vertices[from].sunk++;
+			flow->vertices[from].room--;
 		} else if (from == flow->sink) {
 			flow->vertices[to].sunk--;
+			flow->vertices[to].room++;
 		} else {
-			blocks[count] =
-				flow->arcs[from * flow->sink + to].block;
+			blocks[count] = arc_of(flow, from, to)->block;
 			assignment_move(assignment, blocks[count], from, to);
 			froms[count++] = from;
 		}
@@ -234,6 +255,7 @@ static void holders_cheapest(const struct instance *instance, unsigned block,
 static void flow_start(struct flow *flow, const struct instance *instance)
 {
 	struct assignment *assignment = &flow->assignment;
+	uint64_t size = instance->blocks ? instance->sizes[0] : 1;
 	size_t arcs = (size_t)instance->nodes * instance->nodes;
 
 	assignment_init(assignment, instance);
@@ -244,8 +266,12 @@ static void flow_start(struct flow *flow, const struct instance *instance)
 	flow->sink = instance->nodes;
 	flow->arcs = memory_new(arcs, sizeof(*flow->arcs));
 	for (size_t i = 0; i < arcs; i++)
-		flow->arcs[i] = (struct arc){ -PRICE_NONE, STALE };
+		flow->arcs[i] = (struct arc){ PRICE_NONE, 0 };
+	for (unsigned i = 0; i < instance->blocks * instance->copies; i++)
+		arcs_revise(flow, assignment->holders[i], i / instance->copies);
 	for (unsigned n = 0; n < instance->nodes; n++) {
+		flow->vertices[n].room =
+			instance->most[n] / size - instance->least[n];
 		flow->vertices[n].excess =
 			assignment->counts[n] - (int64_t)instance->least[n];
 		flow->vertices[flow->sink].excess -= flow->vertices[n].excess;
