@@ -1,0 +1,1 @@
+codec_sources += files('pair_code.c')

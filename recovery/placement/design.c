@@ -157,11 +157,14 @@ static void design_polish(const struct placement_problem *problem,
 	struct design found;
 
 	for (;;) {
-		struct design_wish more = { design->layout->data + !wish->data,
-					    design->layout->tolerance +
-						    !!wish->data,
-					    wish->seed };
+		struct design_wish more = *wish;
 
+		if (wish->data)
+			more.tolerate = design->layout->tolerance + 1;
+		else
+			more.data = design->layout->data + 1;
+		if (!more.tolerate)
+			more.tolerate = problem->copies;
 		if (design_search(problem, design, more, &found, NULL))
 			return;
 		if (costs_more(&found, design))

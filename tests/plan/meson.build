@@ -1,7 +1,20 @@
-foreach name : ['text', 'pool_file']
+foreach name, more : {
+  'cost_file': [],
+  'pair_code': [],
+  'placement': ['oracle.c'],
+  'pool_file': [],
+  'text': [],
+}
   test(
     'plan-' + name,
-    executable('test-' + name, 'test_' + name + '.c', dependencies: [tools_dep, unit_dep]),
-    suite: 'unit', timeout: 600,
+    executable('test-' + name, 'test_' + name + '.c', more, dependencies: [tools_dep, unit_dep]),
+    suite: 'unit', timeout: 900,
+  )
+endforeach
+
+foreach name : ['commands']
+  test(
+    'plan-' + name, find_program(name + '.sh'),
+    suite: 'mount', env: script_env, depends: programs, timeout: 900,
   )
 endforeach

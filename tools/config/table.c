@@ -93,9 +93,10 @@ static bool is_figure(const char *cell)
 static bool names_nodes(const char *cell)
 {
 	static const char *const words[] = {
-		"",	 "#",	  "id",	     "index",	"name",	     "node",
-		"nodes", "host",  "hosts",   "server",	"backend",   "backends",
-		"disk",	 "disks", "node id", "node_id", "node name", NULL,
+		"",	   "#",		"id",	 "index", "name",
+		"node",	   "nodes",	"host",	 "hosts", "server",
+		"backend", "backends",	"disk",	 "disks", "node id",
+		"node_id", "node name", "block", NULL,
 	};
 
 	return is_among(cell, words) || strpbrk(cell, "/\\");

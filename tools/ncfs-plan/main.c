@@ -3,8 +3,8 @@
 int main(int argc, char **argv)
 {
 	static const struct command *const commands[] = {
-		&fr_command,
-		NULL,
+		&layouts_command, &fr_command, &insert_command,
+		&code_command,	  NULL,
 	};
 	static const struct program program = {
 		.name = "ncfs-plan",

@@ -1,4 +1,5 @@
 programs += executable(
-  'ncfs-plan', 'fr.c', 'fr_json.c', 'fr_table.c', 'main.c',
+  'ncfs-plan',
+  'code.c', 'fr.c', 'fr_json.c', 'fr_table.c', 'insert.c', 'layouts.c', 'main.c',
   c_args: strict, dependencies: tools_dep, install: true,
 )
