@@ -17,9 +17,9 @@ test_fr_prints_a_plan_that_adds_up() {
 	expect_json .cost 23 ncfs-plan fr --costs costs.csv --copies 3 --json
 	expect_field '.placement | map(unique | length)' '[3,3,3,3]'
 	expect_field '.recovery | map(map(values) | length)' '[2,2,2,2,2,2]'
-	expect_field "$(jq -cR 'split(",") | map(tonumber)' costs.csv | jq -cs .)"' as $c
+	expect_field "$(jq -cR 'split(",") | map(tonumber)' costs.csv | jq -cs .) as \$c
 		| [.recovery[] | to_entries[] | select(.value)
-		| $c[.value][.key]] | add' 23
+		| \$c[.value][.key]] | add" 23
 	expect_status 0 ncfs-plan fr --costs - --copies 3 <costs.csv
 	expect_match "$stdout" 'cost 23 .*the optimum.*1<-1 2<-4'
 }
@@ -97,7 +97,7 @@ test_fr_refuses_what_cannot_be() {
 	expect_error 2 'costs' ncfs-plan fr --copies 2
 	expect_error 1 'cannot read absent' ncfs-plan fr --costs absent --copies 2
 	expect_error 2 'not a text file' ncfs-plan fr --costs /dev/zero --copies 2
-	expect_error 2 'too large' ncfs-plan fr --costs <(yes 1,2) --copies 2
+	expect_error 2 'too large' ncfs-plan fr --costs <(yes 1,2 || true) --copies 2
 }
 
 test_code() {

@@ -293,15 +293,25 @@ static void genetic_agrees_with_brute_force_on_unequal_sizes(void)
 	REQUIRE(solvable >= 200 && solvable < 400);
 }
 
+/* Each half of the blocks likes one half of the nodes, so they pile up. */
+static struct costs rack_costs(uint64_t *seed, unsigned nodes, unsigned blocks)
+{
+	struct costs costs = oracle_costs(seed, nodes, blocks, 20, 5);
+
+	for (unsigned i = 0; i < nodes * blocks; i++)
+		costs.values[i] += i / blocks % 2 == i % blocks % 2 ? 0 : 15;
+	return costs;
+}
+
 static void the_safe_search_agrees_with_brute_force(void)
 {
 	unsigned dearer = 0, impossible = 0;
 
-	for (uint64_t round = 0; round < 200; round++) {
+	for (uint64_t round = 0; round < 100; round++) {
 		uint64_t seed = round;
 		unsigned nodes = between(&seed, 4, 6), *cheapest, *safe;
 		struct costs costs =
-			small_costs(&seed, nodes, between(&seed, 4, 6));
+			rack_costs(&seed, nodes, between(&seed, 4, 6));
 		struct placement_problem problem = { &costs,
 						     .copies =
 							     2 + (nodes == 5) };
