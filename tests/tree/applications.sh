@@ -40,6 +40,7 @@ test_sqlite_wal_with_two_writers() {
 test_git() {
 	export GIT_CONFIG_GLOBAL=/dev/null GIT_CONFIG_NOSYSTEM=1
 	seeded_tree 1 source
+	find source -type d -empty -delete
 	git init -qb main source
 	git -C source add .
 	git -C source -c user.name=test -c user.email=test@example.org commit -qm a
