@@ -4,7 +4,8 @@
  *
  * Making a backend does no I/O. Calls come from many threads at once, and may
  * block: the store keeps the deadlines. A backend that was unreachable must
- * work again when its disk or server is back, from the next claim() on.
+ * work again when its disk or server is back: list() at once, the rest from the
+ * next claim() on.
  *
  * A name is up to BACKEND_NAME_MAX - 1 of [a-z0-9.-], with at most one '/'
  * inside, and no part of it starts with a dot.

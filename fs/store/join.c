@@ -197,6 +197,7 @@ static int enrol(struct joining *joining, bool widen)
 		places |= BIT(seat(store, &joining->list[i]));
 	if (widen)
 		reshape_follow(store, store->known & ~store->leaving, NULL);
+	store->balance_cursor = 0;
 	store->label->generation++;
 	store->label->clean &= !store->active;
 	store->relabel = true;

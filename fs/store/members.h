@@ -91,5 +91,11 @@ int store_remove(struct store *store, uint32_t id, bool check_only,
 int store_convert(struct store *store, const struct store_format *format,
 		  bool check_only, struct error *error);
 
+/*
+ * Moves a few shards to members whose room the layout could not use otherwise,
+ * and returns how many. The store's upkeep does this too.
+ */
+int store_balance(struct store *store);
+
 /* Drops each leaving member that holds nothing any more, and empties it. */
 int store_settle(struct store *store);

@@ -1,5 +1,6 @@
 fs_sources += files(
   'assess.c',
+  'balance.c',
   'ballast.c',
   'cache.c',
   'calls.c',

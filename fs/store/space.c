@@ -110,6 +110,28 @@ uint64_t space_capacity(const struct store *store, const struct layout *layout,
 	return (uint64_t)MIN(data, 0x1p62);
 }
 
+uint64_t space_wasted(const struct store *store)
+{
+	const struct layout *layout = store->scheme->layout;
+	uint64_t staying = store->online & ~store->leaving, wasted = 0;
+	uint64_t free_bytes[MEMBERS_MAX];
+	uint32_t capacity;
+
+	if (layout->pinned || bits_count(staying) <= layout->width)
+		return 0;
+
+	uint64_t shard = shard_bytes(store, layout, &capacity);
+
+	usable(store, staying, NULL, shard, free_bytes);
+
+	uint64_t top = level(free_bytes, staying, layout->width);
+
+	FOR_BITS (i, staying)
+		if (free_bytes[i] > top + top / 16 + 2 * shard)
+			wasted |= BIT(i);
+	return wasted;
+}
+
 void space_update(struct store *store)
 {
 	if (store->scheme && store->index)

@@ -167,6 +167,8 @@ struct store {
 	uint64_t clean_cursor, clean_mark, step_mark;
 	unsigned step_gain;
 
+	uint64_t balance_cursor; /* starts again when members join */
+
 	struct mending *mending;
 	bool gate_shut;
 
@@ -403,6 +405,8 @@ uint64_t space_dead(const struct store *store);
 /* The data that `places` could take in `layout`, given `extra` bytes each. */
 uint64_t space_capacity(const struct store *store, const struct layout *layout,
 			uint64_t places, const uint64_t *extra);
+/* The members that have room which the layout cannot use. */
+uint64_t space_wasted(const struct store *store);
 /* Chooses a member for each position of a new segment. */
 void space_place(struct store *store, const struct layout *layout, uint64_t id,
 		 int *places);

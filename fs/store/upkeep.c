@@ -66,6 +66,8 @@ static int tidy(struct store *store, bool idle)
 		ballast_keep(store);
 	if (!rc)
 		rc = MIN(cleaner_step(store, idle), 1);
+	if (!rc)
+		rc = store_balance(store) > 0;
 	return !rc && stuck ? -1 : rc;
 }
 

@@ -261,7 +261,31 @@ static void what_would_not_fit_is_refused_first(void)
 	fixture_end(&f);
 }
 
-UNIT_MAIN(UNIT(crc32c_has_its_check_value),
+static void a_full_pool_gains_from_one_more_disk(void)
+{
+	struct store_space space;
+	struct fixture f;
+	uint64_t bytes = 0;
+
+	fixture_start(&f, "rs:2+1", 3, 8 * MIB);
+	while (fixture_write(&f, 1, bytes, 64 * KIB, 1) == 0)
+		bytes += 64 * KIB;
+
+	struct backend *more = fixture_new_disk(&f);
+
+	REQUIRE_EQUAL(store_add(f.store, &more, 1, false, NULL), 0);
+	while (store_balance(f.store))
+		;
+	store_space(f.store, &space);
+	REQUIRE(space.free_bytes > bytes / 3 * 0.9);
+	f.away = BIT(0);
+	fixture_reopen(&f);
+	REQUIRE_EQUAL(fixture_check(&f, 1, 0, bytes, 1), 0);
+	fixture_end(&f);
+}
+
+UNIT_MAIN(UNIT(a_full_pool_gains_from_one_more_disk),
+	  UNIT(crc32c_has_its_check_value),
 	  UNIT(a_second_writer_is_told_who_has_the_pool),
 	  UNIT(two_histories_are_never_mixed),
 	  UNIT(a_disk_put_back_from_an_old_copy_is_caught_up),
