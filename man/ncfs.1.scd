@@ -33,7 +33,7 @@ mounted and on one that is not. A mount takes them from its owner and from root,
 in its own network namespace, and runs them with its own environment. All but
 *status* run one at a time, and return when their work is complete. They may be
 interrupted or killed at any moment: run the same command again to go on. A mount
-carries on with a removal or a conversion by itself.
+carries on moving data by itself.
 
 Sizes take a unit, as in *64K*, *4M* or *2GiB*; each is a power of 1024. Results
 go to standard output. Messages and progress go to standard error.
@@ -74,8 +74,9 @@ go to standard output. Messages and progress go to standard error.
 	file's settings come back too; its command is written as a comment.
 
 *add*
-	Makes the backends part of the pool. New data goes to them at once. A
-	layout that spans all backends, such as *raid6*, widens by *convert*.
+	Makes the backends part of the pool. A layout that spans all backends, such
+	as *raid6*, widens, and its data is coded afresh. In one of fixed width, such
+	as *rs:4+2*, new data uses them and old data stays where it is.
 
 *remove*
 	Moves a backend's data to the others, rebuilding it if the backend is
@@ -100,7 +101,8 @@ go to standard output. Messages and progress go to standard error.
 	is 64K.
 
 *--segment-size* _N_ (create, convert)
-	The unit of allocation and rebuild, from 16K to 64M. The default is 8M.
+	The unit of allocation and rebuild, from 16K to 64M. The default is 8M,
+	or less on small backends.
 
 *--costs* _FILE_ (create, convert)
 	Places the blocks of an *fr* layout at the least repair cost. _FILE_ is a
@@ -113,7 +115,7 @@ go to standard output. Messages and progress go to standard error.
 *--key* _FILE_ (create, import, add)
 	The key that the pool's nodes hold. The pool file records its path.
 
-*--limit* _RATE_ (scrub, remove, convert)
+*--limit* _RATE_ (scrub, add, remove, convert)
 	At most _RATE_ bytes a second are checked, or written.
 
 *--restart* (scrub)

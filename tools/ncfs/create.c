@@ -186,13 +186,48 @@ const struct command create_command = {
 	.run = run_create,
 };
 
-static int read_labels(const struct pool_file *file,
-		       struct store_status **status, struct error *error)
+static bool find_id(struct pool_file *file)
 {
-	const struct pool_access access = { .read_only = true };
+	struct backend *backends[POOL_LIST_MAX];
+	bool found = false;
+
+	if (backends_new(file, &file->backends, backends, NULL))
+		return false;
+	for (unsigned i = 0; !found && i < file->backends.count; i++)
+		found = backend_has_label(backends[i], file->id);
+	backends_close(backends, file->backends.count);
+	return found;
+}
+
+/* The pool's holder may be closing it, after a plain unmount. */
+static int await_holder(const struct pool_file *file,
+			const struct pool_access *access, struct error *error)
+{
+	struct reach reach;
+	int rc = pool_reach(file, access, &reach, error);
+
+	if (rc)
+		return rc;
+	if (reach.server) {
+		pool_close(reach.pool, NULL);
+		return server_close(reach.server, error);
+	}
+	channel_free(reach.holder.channel);
+	return error_set(error, -EBUSY, "the pool is already %s",
+			 reach.holder.description.text);
+}
+
+static int read_labels(struct pool_file *file, struct store_status **status,
+		       struct error *error)
+{
+	const struct pool_access access = { .read_only = true,
+					    .holder = "being imported" };
 	struct store *store;
 	int rc = pool_open_store(file, NULL, &access, &store, error);
 
+	if (rc == -EBUSY && find_id(file) &&
+	    !(rc = await_holder(file, &access, error)))
+		rc = pool_open_store(file, NULL, &access, &store, error);
 	if (rc)
 		return rc;
 	*status = store_status(store);

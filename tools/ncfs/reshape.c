@@ -56,9 +56,11 @@ const struct command add_command = {
 	.operands_min = 2,
 	.operands_max = OPERANDS_ANY,
 	.summary = "Give a pool more backends.",
-	.flags = (const struct flag[]){ FLAG_KEY, FLAG_JSON, { 0 } },
-	.details = "New data uses them at once. To spread a layout such as "
-		   "raid6 over them\nall, follow with ncfs convert.\n",
+	.flags =
+		(const struct flag[]){ FLAG_KEY, FLAG_LIMIT, FLAG_JSON, { 0 } },
+	.details = "A layout that spans all backends, such as raid6, widens, "
+		   "and its data is\ncoded afresh. In any other, new data uses "
+		   "them and old data stays.\n",
 	.run = run_add,
 };
 

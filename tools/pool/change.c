@@ -19,8 +19,8 @@ int change_begin(struct change *change, struct pool *pool, struct error *error)
 
 void change_end(struct change *change)
 {
-	pool_know_members(change->pool);
 	pthread_mutex_unlock(&change->pool->change_lock);
+	pool_prune(change->pool, NULL); /* the next one reports a failure */
 	pool_file_free(&change->file);
 	free(change->status);
 }

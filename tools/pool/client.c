@@ -123,10 +123,8 @@ static int hold(struct search *search, struct reach *reach, struct error *error)
 {
 	const struct pool_access *access = search->access;
 	struct channel_name name = server_name(search->file);
-	/* A mere look stands in nobody's way. */
-	bool listens = !access->read_only || access->mountpoint;
-	struct server *server = server_new(access->holder);
-	int deaf = listens ? server_listen(server, &name) : 0;
+	struct server *server = server_new(access);
+	int deaf = server_listen(server, &name);
 	int rc = -EAGAIN;
 
 	if (deaf != -EADDRINUSE ||
@@ -141,9 +139,7 @@ static int hold(struct search *search, struct reach *reach, struct error *error)
 			    "open: its control socket: %s",
 			    strerror(-deaf));
 	name = server_name_by_id(search->file->id);
-	if (!access->read_only)
-		server_listen(server,
-			      &name); /* a copy of the pool may have it */
+	server_listen(server, &name); /* a copy of the pool may have it */
 	reach->server = server;
 	return 0;
 }
@@ -168,8 +164,8 @@ int pool_reach(const struct pool_file *file, const struct pool_access *access,
 		if (rc != -EAGAIN)
 			return rc;
 		if (!told && clock_ms() - started_ms > SILENT_WAIT_MS) {
-			log_info("waiting for another process to finish "
-				 "opening or closing the pool");
+			log_info("waiting for another process to let go of the "
+				 "pool");
 			told = true;
 		}
 		clock_sleep_ms(RETRY_MS);

@@ -7,7 +7,7 @@
 struct holder {
 	struct channel *channel;
 	struct error description; /* "mounted at /srv, process 7" */
-	bool serving;		  /* not opening or closing */
+	bool serving;		  /* or else it is worth waiting for */
 };
 
 /*
@@ -24,7 +24,7 @@ struct reach {
 	struct pool *pool;
 };
 
-/* Waits for a holder that is opening or closing the pool. */
+/* Waits for a holder that is opening, closing or only looking. */
 int pool_reach(const struct pool_file *file, const struct pool_access *access,
 	       struct reach *reach, struct error *error);
 

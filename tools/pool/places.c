@@ -239,20 +239,21 @@ int place_check_new(const char *address, const struct pool_list *others,
 	return rc;
 }
 
-static int stop_at_label(void *context, const char *name, uint64_t size)
+static int stop_at_label(void *pool, const char *name, uint64_t size)
 {
-	uint8_t pool[POOL_ID_BYTES];
 	uint32_t member;
 	unsigned copy;
 
-	(void)context, (void)size;
+	(void)size;
 	return label_name_parse(name, pool, &member, &copy);
 }
 
-bool backend_has_label(struct backend *backend)
+bool backend_has_label(struct backend *backend, uint8_t *pool)
 {
-	return backend->ops->list(backend, LABEL_PREFIX, stop_at_label, NULL) >
-	       0;
+	uint8_t unused[POOL_ID_BYTES];
+
+	return backend->ops->list(backend, LABEL_PREFIX, stop_at_label,
+				  pool ? pool : unused) > 0;
 }
 
 /* Whoever replaces that backend's disk would take this one with it. */
@@ -267,7 +268,7 @@ static int check_ancestors(const char *address, struct error *error)
 
 		struct backend *above = dir_backend_new(path);
 
-		if (backend_has_label(above))
+		if (backend_has_label(above, NULL))
 			rc = error_set(
 				error, -EINVAL,
 				"%s is inside %s, which is a pool's backend: "

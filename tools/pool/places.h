@@ -18,7 +18,8 @@ json_t *pool_list_describe(const struct pool_list *list);
 int backends_new(const struct pool_file *file, const struct pool_list *list,
 		 struct backend **backends, struct error *error);
 void backends_close(struct backend *const *backends, unsigned count);
-bool backend_has_label(struct backend *backend);
+/* If it has, this fills `pool`, which may be NULL, with the pool's id. */
+bool backend_has_label(struct backend *backend, uint8_t *pool);
 
 /*
  * Where an address leads once every symbolic link is followed, whether or not

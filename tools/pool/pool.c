@@ -4,6 +4,7 @@
 #include "tools/pool/places.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -31,46 +32,30 @@ const struct member_status *member_with_id(const struct store_status *status,
 	return NULL;
 }
 
-void pool_know_members(struct pool *pool)
-{
-	struct store_status *status = store_status(pool->store);
-
-	for (unsigned i = 0; i < status->member_count; i++)
-		if (!pool_list_has(&pool->known, status->members[i].address) &&
-		    pool->known.count < POOL_LIST_MAX)
-			pool_list_add(
-				&pool->known,
-				memory_string(status->members[i].address));
-	free(status);
-}
-
 int pool_prune(struct pool *pool, struct error *error)
 {
-	struct pool_edit edits[POOL_LIST_MAX];
-	struct pool_list staying = { 0 };
+	struct pool_edit edits[MEMBERS_MAX];
 	unsigned count = 0;
 
 	pthread_mutex_lock(&pool->change_lock);
 
 	struct store_status *status = store_status(pool->store);
 
-	for (unsigned i = 0; i < pool->known.count; i++) {
-		const char *address = pool->known.addresses[i];
+	for (unsigned i = 0; i < pool->known->member_count; i++) {
+		const struct member_status *member = &pool->known->members[i];
 
-		if (member_at(status, address))
-			pool_list_add(&staying, memory_string(address));
-		else
+		if (!member_with_id(status, member->id) &&
+		    !member_at(status, member->address))
 			edits[count++] = (struct pool_edit){ POOL_DROP_BACKEND,
-							     address };
+							     member->address };
 	}
 
 	int rc = count ? pool_file_edit(pool->path, edits, count, error) : 0;
 
-	pool_list_free(rc ? &staying : &pool->known);
+	free(rc ? status : pool->known);
 	if (!rc)
-		pool->known = staying;
+		pool->known = status;
 	pthread_mutex_unlock(&pool->change_lock);
-	free(status);
 	return rc;
 }
 
@@ -106,7 +91,6 @@ int pool_open_store(const struct pool_file *file, const uint8_t *id,
 	char notes[POOL_NOTES_MAX];
 	struct store_options options = {
 		.notes = access->read_only ? NULL : notes,
-		.holder = access->holder,
 		.read_only = access->read_only,
 		.degraded = access->degraded,
 		.deadline_ms = (unsigned)file->deadline_ms,
@@ -117,8 +101,18 @@ int pool_open_store(const struct pool_file *file, const uint8_t *id,
 
 	if (rc)
 		return rc;
+
+	char host[HOST_NAME_MAX + 1] = "";
+
+	gethostname(host, sizeof(host) - 1);
+
+	/* Others are told: "the pool is in use by ..." */
+	char *holder = memory_printf("the host %s, where it is %s", host,
+				     access->holder);
+
 	options.cache_dir = cache_dir;
-	if (access->read_only && !access->mountpoint && !options.deadline_ms)
+	options.holder = holder;
+	if (access_is_look(access) && !options.deadline_ms)
 		options.deadline_ms = LOOK_DEADLINE_MS;
 	if (pool_file_notes(file, notes) && options.notes)
 		log_warning("the settings in %s are too long for the labels: "
@@ -128,6 +122,7 @@ int pool_open_store(const struct pool_file *file, const uint8_t *id,
 	if (!rc)
 		rc = store_open(backends, file->backends.count, id, &options,
 				store, error);
+	free(holder);
 	free(cache_dir);
 	return rc;
 }
@@ -163,7 +158,7 @@ int pool_open(const struct pool_file *file, const struct pool_access *access,
 	pool->store = store;
 	pthread_mutex_init(&pool->change_lock, NULL);
 	pthread_mutex_init(&pool->scrub_lock, NULL);
-	pool_know_members(pool);
+	pool->known = store_status(store);
 	pool->recovery = recovery_new(store, &options);
 	*opened = pool;
 	return 0;
@@ -179,7 +174,7 @@ int pool_close(struct pool *pool, struct error *error)
 
 	int rc = store_close(pool->store);
 
-	pool_list_free(&pool->known);
+	free(pool->known);
 	pthread_mutex_destroy(&pool->change_lock);
 	pthread_mutex_destroy(&pool->scrub_lock);
 	free(pool->path);

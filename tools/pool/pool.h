@@ -22,6 +22,11 @@ struct pool_access {
 	const char *holder;	/* what others are told: "mounted at /srv" */
 };
 
+static inline bool access_is_look(const struct pool_access *access)
+{
+	return access->read_only && !access->mountpoint;
+}
+
 struct pool {
 	char *path; /* of the pool file */
 	uint8_t id[POOL_ID_BYTES];
@@ -32,7 +37,7 @@ struct pool {
 	atomic_bool members_changed; /* set here, cleared by who watches */
 	/* Held to change the members. It comes before the store's locks. */
 	pthread_mutex_t change_lock;
-	struct pool_list known; /* change_lock: the members when last seen */
+	struct store_status *known; /* change_lock: when last looked at */
 	pthread_mutex_t scrub_lock;
 	struct scrub *scrub; /* scrub_lock: the one that runs, or NULL */
 };
@@ -52,9 +57,10 @@ int pool_close(struct pool *pool, struct error *error);
 int pool_reload(const struct pool *pool, struct pool_file *file,
 		struct error *error);
 
-/* Call it under the change_lock, once members have joined. */
-void pool_know_members(struct pool *pool);
-/* Drops from the pool file the known members that have left. */
+/*
+ * Drops from the pool file the members that have left since the last call. Call
+ * it too when some have joined, for them to be known.
+ */
 int pool_prune(struct pool *pool, struct error *error);
 
 /* False: no scrub is running. */

@@ -39,7 +39,7 @@ struct connection {
 };
 
 struct server {
-	const char *holder;
+	const struct pool_access *access;
 	struct listener listeners[LISTENERS_MAX];
 	unsigned listener_count;
 	pthread_mutex_t lock; /* before a task's */
@@ -237,13 +237,10 @@ static void serve_release(struct server *server, struct channel *channel)
 	json_decref(unmounted);
 }
 
-static void *converse(void *context)
+static const char *state_of(struct server *server)
 {
-	struct connection *connection = context;
-	struct server *server = connection->server;
-	struct channel *channel = connection->channel;
-	json_t *request = NULL;
-
+	if (access_is_look(server->access))
+		return HOLDER_LOOKING;
 	pthread_mutex_lock(&server->lock);
 
 	const char *state = server->phase == PHASE_OPENING ? HOLDER_OPENING
@@ -251,7 +248,18 @@ static void *converse(void *context)
 							   : HOLDER_CLOSING;
 
 	pthread_mutex_unlock(&server->lock);
-	if (!channel_send(channel, greeting(state, server->holder)) &&
+	return state;
+}
+
+static void *converse(void *context)
+{
+	struct connection *connection = context;
+	struct server *server = connection->server;
+	struct channel *channel = connection->channel;
+	json_t *request = NULL;
+
+	if (!channel_send(channel,
+			  greeting(state_of(server), server->access->holder)) &&
 	    !channel_receive(channel, REQUEST_WAIT_MS, &request)) {
 		pthread_mutex_lock(&server->lock);
 		connection->deaf = true;
@@ -323,11 +331,11 @@ static void *accept_all(void *context)
 	}
 }
 
-struct server *server_new(const char *holder)
+struct server *server_new(const struct pool_access *access)
 {
 	struct server *server = memory_new(1, sizeof(*server));
 
-	server->holder = holder;
+	server->access = access;
 	pthread_mutex_init(&server->lock, NULL);
 	pthread_cond_init(&server->changed, NULL);
 	return server;

@@ -5,7 +5,7 @@
  *
  * The server speaks first, and a connection carries one request:
  *
- *	server: {version, state, holder}	state: a name in `holder_state`
+ *	server: {version, state, holder}	state: one of HOLDER_*
  *	client: {command, ...}			see task.h
  *	server: {progress}...
  *	server: {code, error, result}		code: 0 or a negative errno
@@ -22,6 +22,7 @@
 
 #define HOLDER_OPENING "opening"
 #define HOLDER_SERVING "serving"
+#define HOLDER_LOOKING "looking" /* it only reads, and will soon let go */
 #define HOLDER_CLOSING "closing"
 #define HOLDER_FORBIDDEN "forbidden" /* to this client's user */
 
@@ -34,8 +35,8 @@ struct channel_name server_name_by_id(const uint8_t id[POOL_ID_BYTES]);
 /* For umount, which knows only what the mount table says. */
 struct channel_name server_name_by_mount(const char *source, dev_t device);
 
-/* `holder` is as in struct pool_access. */
-struct server *server_new(const char *holder);
+/* `access` must outlive it. */
+struct server *server_new(const struct pool_access *access);
 /* -EADDRINUSE: another process does. */
 int server_listen(struct server *server, const struct channel_name *name);
 /* Takes the pool over. `mount` is what serves it, or NULL. */

@@ -283,8 +283,8 @@ static void visit_run(struct job *job)
 {
 	struct visit *visit = CONTAINER_OF(job, struct visit, job);
 
-	visit->state = backend_has_label(visit->backend) ? MEMBER_ONLINE
-							 : MEMBER_MISSING;
+	visit->state = backend_has_label(visit->backend, NULL) ? MEMBER_ONLINE
+							       : MEMBER_MISSING;
 	visit->done = true;
 }
 

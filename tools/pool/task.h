@@ -46,7 +46,7 @@ void task_free(struct task *task);
 int status_run(struct task *task);
 /* {restart, limit} */
 int scrub_task_run(struct task *task);
-/* {backends: [{address}], key} */
+/* {backends: [{address}], key, limit} */
 int add_run(struct task *task);
 /* {old, old_text, limit} */
 int remove_run(struct task *task);
