@@ -3,7 +3,8 @@
  * follows at once. libfuse's own loop wakes a different thread for each. Here:
  *
  * 1. One thread at a time is the reader. It tries the device for a moment
- *    before it sleeps, so a busy caller finds it awake.
+ *    before it sleeps, so a busy caller finds it awake; but not while others
+ *    want the processor, for then a sleeper gets it back sooner.
  * 2. It lays that role down to answer a request, and takes it up again after.
  *    Only for a request that is likely to wait does it wake a successor.
  * 3. While requests flow, one idle thread is the watcher. It takes the role if
@@ -28,6 +29,8 @@
 
 #define THREADS_MAX 32
 #define SPIN_NS 50000
+#define CROWDED_NS 500000 /* a yield this long ran another program */
+#define CALM_NS 100000000 /* no spinning for so long after that */
 #define TICK_MS 2
 #define LARGE_REQUEST_BYTES (128 * KIB)
 
@@ -36,6 +39,7 @@ struct dispatch {
 	int stop_fd; /* readable for good once we are stopping */
 	atomic_bool stopping;
 	atomic_int failure;
+	uint64_t calm_until_ns; /* the reader's */
 
 	pthread_mutex_t lock;
 	pthread_cond_t wanted;
@@ -57,6 +61,22 @@ void dispatch_stop(struct dispatch *dispatch)
 	errno = saved;
 }
 
+/* False: it is time to sleep instead. */
+static bool spin(struct dispatch *dispatch, uint64_t until_ns)
+{
+	uint64_t before_ns = clock_ns();
+
+	if (before_ns >= until_ns || before_ns < dispatch->calm_until_ns)
+		return false;
+	sched_yield();
+
+	uint64_t after_ns = clock_ns();
+
+	if (after_ns - before_ns > CROWDED_NS)
+		dispatch->calm_until_ns = after_ns + CALM_NS;
+	return true;
+}
+
 /* False: there will be no more requests. */
 static bool receive(struct dispatch *dispatch, struct fuse_buf *request)
 {
@@ -74,10 +94,8 @@ static bool receive(struct dispatch *dispatch, struct fuse_buf *request)
 		if (rc != -EAGAIN && rc != -EINTR) {
 			dispatch->failure = rc; /* 0: unmounted */
 			dispatch_stop(dispatch);
-		} else if (clock_ns() >= sleep_ns) {
+		} else if (!spin(dispatch, sleep_ns)) {
 			poll(fds, COUNT_OF(fds), -1);
-		} else {
-			sched_yield();
 		}
 	}
 	return false;
