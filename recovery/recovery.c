@@ -278,6 +278,8 @@ int recovery_repair(struct recovery *recovery,
 	struct worker *worker = recovery->worker;
 	enum worker_state state = WORKER_BUSY;
 
+	/* A backend that cannot be listed has failed, which the scan shows. */
+	store_take_inventory(recovery->store);
 	if (options->dry_run)
 		return rehearse(recovery->store, options, report, error);
 	worker_start(worker, options, true);

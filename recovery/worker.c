@@ -185,10 +185,10 @@ static void tasks_collect(struct worker *worker, struct task *task)
 static void scan_start(struct worker *worker, bool retry)
 {
 	struct run *run = &worker->run;
+	int rc = store_begin(worker->store, STORE_CHANGE, 0);
 
-	run->rc = store_begin(worker->store, STORE_CHANGE, 0);
-	if (!run->rc)
-		run->rc = store_end(worker->store, 0);
+	/* That finds a read-only store. A full one may need the repair most. */
+	run->rc = !rc ? store_end(worker->store, 0) : rc == -ENOSPC ? 0 : rc;
 	if (retry && !run->open)
 		backlog_forgive(run->backlog);
 	backlog_scan_start(run->backlog, retry);

@@ -1,8 +1,8 @@
 #include "tools/ncfs-bench/commands.h"
 
 static const struct command *const commands[] = {
-	&trace_command, &replay_command,   &insert_command,
-	&codec_command, &survival_command, NULL,
+	&trace_command,	 &replay_command, &rebuild_command,  &tracking_command,
+	&insert_command, &codec_command,  &survival_command, NULL,
 };
 
 int main(int argc, char **argv)

@@ -6,6 +6,7 @@ bench_sources = files(
 
 subdir('codec')
 subdir('insert')
+subdir('rebuild')
 subdir('survival')
 
 bench_lib = static_library('bench', bench_sources, c_args: strict, dependencies: [tools_dep, maths])
