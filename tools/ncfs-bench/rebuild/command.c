@@ -212,8 +212,8 @@ static int sweep_run(struct sweep *sweep, struct error *error)
 			(i + run) % 2 ? REPAIR_HOT : REPAIR_SEQUENTIAL;
 
 		progress_bar_show(&bar, i, each * sweep->point_count);
-		rc = trial_run(&point->setup, sweep->seed + run, order,
-			       point->runs[run].of[order], error);
+		rc = trial_measure(&point->setup, sweep->seed + run, order,
+				   point->runs[run].of[order], error);
 	}
 	progress_bar_clear(&bar);
 	log_to_stderr(true);

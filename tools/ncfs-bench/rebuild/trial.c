@@ -173,8 +173,9 @@ static int rebuild_under_reads(struct trial *trial,
 	return 0;
 }
 
-int trial_run(const struct setup *setup, uint64_t seed, enum repair_order order,
-	      double figures[FIGURE_COUNT], struct error *error)
+int trial_measure(const struct setup *setup, uint64_t seed,
+		  enum repair_order order, double figures[FIGURE_COUNT],
+		  struct error *error)
 {
 	struct rig_options rig_options = setup->rig;
 	struct trial trial = { 0 };

@@ -36,5 +36,6 @@ enum figure {
 	FIGURE_COUNT,
 };
 
-int trial_run(const struct setup *setup, uint64_t seed, enum repair_order order,
-	      double figures[FIGURE_COUNT], struct error *error);
+int trial_measure(const struct setup *setup, uint64_t seed,
+		  enum repair_order order, double figures[FIGURE_COUNT],
+		  struct error *error);
