@@ -164,7 +164,8 @@ uint32_t fixture_member(struct fixture *fixture, unsigned disk)
 void fixture_unplug(struct fixture *fixture, unsigned disk)
 {
 	faults_add(fixture->faults,
-		   &(struct fault){ FAULT_GONE, .backends = BIT(disk) });
+		   &(struct fault){ FAULT_ERROR, .backends = BIT(disk),
+				    .error = -ENOTCONN });
 	store_probe(fixture->store);
 }
 

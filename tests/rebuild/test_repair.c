@@ -72,7 +72,7 @@ static void the_papers_example(void)
 	fixture_end(&pool);
 }
 
-static void heat_outlives_the_mount_and_the_index(void)
+static void heat_outlives_the_mount(void)
 {
 	start("raid5", 4, 40);
 	fixture_heat(&pool, 39, 16);
@@ -292,14 +292,16 @@ static void a_dry_run_foretells_the_repair(void)
 	REQUIRE_EQUAL(foretold.total.bytes_read, report.total.bytes_read);
 	REQUIRE_EQUAL(foretold.total.bytes_written, report.total.bytes_written);
 	REQUIRE(foretold.helper_count == 3 && report.helper_count == 3);
-	/* Each survivor holds one of a stripe's six blocks that were lost. */
+
+	/* Each survivor sends one of a stripe's six blocks, and its checksum.
+	 */
+	uint64_t share = 10 * pool.file_bytes / 6 / 4096 * 4100;
+
 	for (unsigned i = 0; i < 3; i++) {
 		REQUIRE_EQUAL(foretold.helpers[i].member,
 			      report.helpers[i].member);
-		REQUIRE_EQUAL(foretold.helpers[i].bytes,
-			      10 * pool.file_bytes / 6);
-		REQUIRE_EQUAL(report.helpers[i].bytes,
-			      10 * pool.file_bytes / 6);
+		REQUIRE_EQUAL(foretold.helpers[i].bytes, share);
+		REQUIRE_EQUAL(report.helpers[i].bytes, share);
 	}
 	fixture_end(&pool);
 }
@@ -329,33 +331,47 @@ static void change_something(uint64_t *random)
 		fixture_heat(&pool, file, 1);
 }
 
+/* During a repair the cleaner works only if room is short, so make it so. */
+static void room_limit(unsigned files)
+{
+	for (uint64_t limit = ram_disk_used(pool.disks[1]);; limit += 4096) {
+		struct store_space space;
+
+		for (unsigned i = 0; i < pool.disk_count; i++)
+			ram_disk_limit(pool.disks[i], limit);
+		store_space(pool.store, &space);
+		if (space.free_bytes >= files * pool.file_bytes)
+			return;
+	}
+}
+
 static void changes_survive(const char *layout, unsigned backends,
 			    uint64_t seed)
 {
-	unsigned changes = 0;
+	uint64_t cleaned = 0;
 
-	start(layout, backends, 48);
-	/* The cleaner works only where room is short. */
-	for (unsigned i = 0; i < backends; i++)
-		ram_disk_limit(pool.disks[i], 0);
+	start(layout, backends, FIXTURE_FILES);
+
+	int tolerance = fixture_margin(&pool);
+
+	room_limit(16);
 	fixture_swap(&pool, 0);
-
-	int tolerance = fixture_margin(&pool) + 1;
-
 	while (recovery_step(pool.recovery)) {
-		for (unsigned i = 0; i < 3; i++, changes++)
+		if (fixture_margin(&pool) < tolerance)
+			cleaned = bytes_cleaned();
+		for (unsigned i = 0; i < 4; i++)
 			change_something(&seed);
 		REQUIRE_EQUAL(store_flush(pool.store), 0);
 		REQUIRE_EQUAL(store_tick(pool.store), 0);
 	}
-	REQUIRE(changes > 30 && bytes_cleaned() > 0);
+	REQUIRE(pool.mended_count > 10 && cleaned > 0);
 	REQUIRE_EQUAL(fixture_margin(&pool), tolerance);
 	/* What is left needs every byte of the replacement. */
+	fixture_crash(&pool);
 	for (int i = 1; i <= tolerance; i++)
 		fixture_unplug(&pool, i);
 	fixture_check(&pool);
-	fixture_crash(&pool);
-	fixture_check(&pool);
+	faults_clear(pool.faults);
 	fixture_end(&pool);
 }
 
@@ -409,7 +425,7 @@ static void an_idle_pool_gets_no_io(void)
 	fixture_end(&pool);
 }
 
-UNIT_MAIN(UNIT(the_papers_example), UNIT(heat_outlives_the_mount_and_the_index),
+UNIT_MAIN(UNIT(the_papers_example), UNIT(heat_outlives_the_mount),
 	  UNIT(the_order_follows_a_shift_of_the_hot_set),
 	  UNIT(a_second_loss_puts_the_least_redundant_first),
 	  UNIT(a_cancelled_repair_resumes_exactly),

@@ -80,6 +80,15 @@ static bool read_next(void *context, struct request *request)
 	return true;
 }
 
+/* The tracker counts reads, not bytes, so short ones warm it as well. */
+static bool short_read_next(void *context, struct request *request)
+{
+	if (!read_next(context, request))
+		return false;
+	request->len = MIN(request->len, DIRECT_ALIGN);
+	return true;
+}
+
 static int session_open(struct session *session, struct error *error)
 {
 	struct data_file_use use = { .bytes = session->workload->zipf.bytes,
@@ -107,7 +116,7 @@ static int session_play(struct session *session, bool warming,
 	const struct workload *workload = session->workload;
 	struct play_options options = {
 		.files = &session->file,
-		.next = read_next,
+		.next = warming ? short_read_next : read_next,
 		.context = session,
 		.len_max = workload->trace
 				   ? workload->trace->len_max
@@ -128,7 +137,6 @@ static _Noreturn void session_serve(struct session *session, int socket)
 
 	for (size_t i = 0; i < COUNT_OF(signals); i++)
 		signal(signals[i], SIG_DFL);
-	/* If the benchmark is killed, its mount fails our reads, and we end. */
 	zipf_start(&session->zipf, &session->workload->zipf);
 	if (session->workload->trace)
 		trace_rewind(session->workload->trace);
