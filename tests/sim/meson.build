@@ -2,3 +2,32 @@ fuzzing = cc.get_id() == 'clang' and get_option('b_sanitize').contains('address'
 if fuzzing
   subdir('fuzz')
 endif
+
+rig_dep = declare_dependency(
+  link_with: static_library(
+    'rig', 'files.c', 'rig.c',
+    dependencies: [recovery_dep, unit_dep],
+  ),
+  dependencies: [recovery_dep, unit_dep],
+)
+
+foreach name : ['errors', 'fault', 'invariants', 'scrub', 'threads']
+  test(
+    'sim-' + name,
+    executable('test_' + name, 'test_' + name + '.c', dependencies: rig_dep),
+    suite: name == 'threads' ? ['unit', 'threads'] : 'unit',
+    timeout: 900,
+  )
+endforeach
+
+simulator = executable(
+  'ncfs-sim',
+  'main.c', 'model.c', 'power.c', 'simulate.c', 'sweep.c', 'trial.c', 'workload.c',
+  dependencies: [rig_dep, tools_dep],
+)
+test('sim-random', simulator, args: ['--trials', '51'], suite: 'unit', timeout: 900)
+test(
+  'sim-sweep', simulator,
+  args: ['--sweep', '--steps', '60', '--loss-sets', '1'],
+  suite: 'unit', timeout: 900,
+)

@@ -33,7 +33,6 @@ struct layer {
 	struct backend *inner;
 	struct faults *faults;
 	unsigned index;
-	bool gone; /* faults->lock */
 };
 
 /* What is to become of one call. */
@@ -160,10 +159,9 @@ static bool rule_strikes(struct fault *rule, unsigned index,
 	return true;
 }
 
-static void strike(struct layer *layer, const struct fault *rule,
+static void strike(struct faults *faults, const struct fault *rule,
 		   struct verdict *verdict)
 {
-	struct faults *faults = layer->faults;
 	uint64_t clearings = faults->clearings;
 
 	faults->struck++;
@@ -175,10 +173,8 @@ static void strike(struct layer *layer, const struct fault *rule,
 		verdict->error = rule->error;
 	if (rule->kind == FAULT_CUT)
 		faults->cut = true;
-	if (rule->kind == FAULT_GONE) {
+	if (rule->kind == FAULT_GONE)
 		verdict->error = -ENOTCONN;
-		layer->gone = true;
-	}
 	while (verdict->kind == FAULT_HANG && clearings == faults->clearings)
 		pthread_cond_wait(&faults->cleared, &faults->lock);
 }
@@ -192,19 +188,14 @@ static struct verdict judge(struct layer *layer, enum fault_call call,
 
 	pthread_mutex_lock(&faults->lock);
 	faults->calls[bits_first(call)]++;
-	if (call == FAULT_CLAIM || call == FAULT_PREPARE)
-		layer->gone = false;
 	for (unsigned i = 0; i < faults->rule_count; i++)
 		if (rule_strikes(&faults->rules[i], layer->index, call, name) &&
 		    !first)
 			first = &faults->rules[i];
-	/* A rule that cuts the power does so even if its backend is gone. */
-	if (layer->gone && first && first->kind == FAULT_CUT)
-		faults->cut = true;
-	if (faults->cut || layer->gone)
+	if (faults->cut)
 		verdict.error = -ENOTCONN;
 	else if (first)
-		strike(layer, first, &verdict);
+		strike(faults, first, &verdict);
 	verdict.watch = faults->watch;
 	verdict.context = faults->context;
 	pthread_mutex_unlock(&faults->lock);

@@ -31,7 +31,7 @@ enum fault_call {
 enum fault_kind {
 	/* The call returns `error`; a write leaves what `tear` says. */
 	FAULT_ERROR,
-	/* -ENOTCONN, and again for each call until a claim() gets through. */
+	/* The call returns -ENOTCONN. */
 	FAULT_GONE,
 	/* FAULT_ERROR, and from then on every call to every backend fails. */
 	FAULT_CUT,

@@ -1,0 +1,259 @@
+#include "tests/sim/model.h"
+
+#include "fs/base/util.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+#define FILE_BYTES_SANE (64 * MIB)
+
+const char *const model_names[MODEL_NAMES] = {
+	"a", "b", "c", "d", "with space", "\xff\x01-not-text",
+};
+const char *const model_xattrs[MODEL_XATTRS] = { "user.one", "user.two" };
+
+struct model *model_copy(const struct model *model)
+{
+	struct model *copy = memory_copy(model, sizeof(*model));
+
+	for (unsigned i = 0; i < MODEL_NODES; i++) {
+		const struct node *node = &model->nodes[i];
+
+		if (node->bytes)
+			buffer_hold(node->bytes);
+		for (unsigned x = 0; x < MODEL_XATTRS; x++)
+			if (node->xattrs[x])
+				buffer_hold(node->xattrs[x]);
+	}
+	return copy;
+}
+
+void node_clear(struct node *node)
+{
+	buffer_drop(node->bytes);
+	for (unsigned x = 0; x < MODEL_XATTRS; x++)
+		buffer_drop(node->xattrs[x]);
+	*node = (struct node){ 0 };
+}
+
+void model_free(struct model *model)
+{
+	for (unsigned i = 0; model && i < MODEL_NODES; i++)
+		node_clear(&model->nodes[i]);
+	free(model);
+}
+
+struct listing {
+	uint64_t inos[MODEL_NAMES];
+	bool strange;
+};
+
+static bool take_name(void *context, const char *name,
+		      const struct tree_entry *entry, uint64_t next)
+{
+	struct listing *listing = context;
+	unsigned i = 0;
+
+	(void)next;
+	if (strcmp(name, ".") == 0 || strcmp(name, "..") == 0)
+		return true;
+	while (i < MODEL_NAMES && strcmp(name, model_names[i]) != 0)
+		i++;
+	if (i == MODEL_NAMES || listing->inos[i])
+		listing->strange = true;
+	else
+		listing->inos[i] = entry->stat.st_ino;
+	return true;
+}
+
+static int read_file(struct tree *tree, struct node *node, uint64_t size)
+{
+	if (size > FILE_BYTES_SANE)
+		return -EFBIG;
+	node->bytes = buffer_new(size);
+	for (uint64_t at = 0; at < size; at += TREE_IO_BYTES_MAX) {
+		size_t len = MIN(size - at, TREE_IO_BYTES_MAX);
+		struct tree_data data;
+		int rc = tree_read(tree, node->ino, at, len, &data);
+
+		if (rc)
+			return rc;
+		memcpy(node->bytes->data + at, data.bytes, MIN(len, data.len));
+		buffer_drop(data.buffer);
+		if (data.len != len)
+			return -ENODATA;
+	}
+	return 0;
+}
+
+static struct buffer *buffer_of(const void *bytes, size_t len)
+{
+	struct buffer *buffer = buffer_new(len);
+
+	memcpy(buffer->data, bytes, len);
+	return buffer;
+}
+
+static int read_contents(struct tree *tree, struct node *node, uint64_t size)
+{
+	char text[TREE_TARGET_MAX + 1];
+	int rc;
+
+	for (unsigned x = 0; x < MODEL_XATTRS && !S_ISLNK(node->mode); x++) {
+		size_t len = sizeof(text);
+
+		rc = tree_getxattr(tree, node->ino, model_xattrs[x], text,
+				   &len);
+		if (!rc)
+			node->xattrs[x] = buffer_of(text, len);
+		else if (rc != -ENODATA)
+			return rc;
+	}
+	if (!S_ISLNK(node->mode))
+		return S_ISREG(node->mode) ? read_file(tree, node, size) : 0;
+	rc = tree_readlink(tree, node->ino, text);
+	if (!rc)
+		node->bytes = buffer_of(text, strlen(text));
+	return rc;
+}
+
+/* The node with this inode, or else a free one that is given it. */
+static unsigned node_for(struct model *model, uint64_t ino)
+{
+	unsigned i = MODEL_ROOT;
+
+	while (i < MODEL_NODES && model->nodes[i].ino &&
+	       model->nodes[i].ino != ino)
+		i++;
+	if (i == MODEL_NODES)
+		return 0;
+	model->nodes[i].ino = ino;
+	model->nodes[i].names++;
+	return i;
+}
+
+/* A listing and a lookup go by different records, so both are tried. */
+static int read_children(struct tree *tree, struct model *model,
+			 struct node *dir)
+{
+	struct listing listing = { 0 };
+	int rc = tree_list(tree, dir->ino, 0, false, take_name, &listing);
+
+	if (rc || listing.strange)
+		return rc ? rc : -EUCLEAN;
+	for (unsigned i = 0; i < MODEL_NAMES; i++) {
+		struct tree_entry entry = { 0 };
+
+		rc = tree_lookup(tree, dir->ino, model_names[i], &entry);
+		if (rc && rc != -ENOENT)
+			return rc;
+		if (!rc)
+			tree_forget(tree, entry.stat.st_ino, 1);
+		if (listing.inos[i] != (rc ? 0 : entry.stat.st_ino))
+			return -EUCLEAN;
+		if (!rc)
+			dir->children[i] = node_for(model, listing.inos[i]);
+		if (!rc && !dir->children[i])
+			return -EUCLEAN;
+	}
+	return 0;
+}
+
+static unsigned links_due(const struct model *model, const struct node *node)
+{
+	unsigned links = 2;
+
+	if (!S_ISDIR(node->mode))
+		return node->names;
+	for (unsigned i = 0; i < MODEL_NAMES; i++)
+		links += S_ISDIR(model->nodes[node->children[i]].mode);
+	return links;
+}
+
+static int read_nodes(struct tree *tree, struct model *model, struct error *why)
+{
+	nlink_t links[MODEL_NODES] = { 0 };
+	unsigned count = node_for(model, TREE_ROOT);
+
+	for (; count < MODEL_NODES && model->nodes[count].ino; count++) {
+		struct node *node = &model->nodes[count];
+		struct stat stat = { 0 };
+		int rc = tree_getattr(tree, node->ino, &stat);
+
+		node->mode = stat.st_mode;
+		node->uid = stat.st_uid;
+		node->mtime = stat.st_mtime;
+		links[count] = stat.st_nlink;
+		if (!rc)
+			rc = read_contents(tree, node, stat.st_size);
+		if (!rc && S_ISDIR(node->mode))
+			rc = read_children(tree, model, node);
+		if (rc)
+			return error_set(why, rc, "reading inode %ju: %s",
+					 (uintmax_t)node->ino, strerror(-rc));
+	}
+	for (unsigned i = MODEL_ROOT; i < count; i++)
+		if (links[i] != links_due(model, &model->nodes[i]))
+			return error_set(why, -EUCLEAN,
+					 "inode %ju has a wrong link count",
+					 (uintmax_t)model->nodes[i].ino);
+	return 0;
+}
+
+struct model *model_read(struct tree *tree, struct error *why)
+{
+	struct model *model = memory_new(1, sizeof(*model));
+
+	if (read_nodes(tree, model, why) == 0)
+		return model;
+	model_free(model);
+	return NULL;
+}
+
+static bool buffer_equal(const struct buffer *a, const struct buffer *b)
+{
+	if (!a || !b)
+		return a == b;
+	return a->size == b->size && memcmp(a->data, b->data, a->size) == 0;
+}
+
+/* NULL: nothing. */
+static const char *difference(const struct node *got, const struct node *want)
+{
+	if (!got->mode != !want->mode)
+		return got->mode ? "should not exist" : "is missing";
+	if (got->mode != want->mode || got->uid != want->uid)
+		return "has another mode or owner";
+	if (want->ino && got->ino != want->ino)
+		return "has another inode number";
+	if (got->mtime != want->mtime)
+		return "has another mtime";
+	for (unsigned x = 0; x < MODEL_XATTRS; x++)
+		if (!buffer_equal(got->xattrs[x], want->xattrs[x]))
+			return "has other xattrs";
+	return buffer_equal(got->bytes, want->bytes) ? NULL : "has other bytes";
+}
+
+static bool subtree_equal(const struct model *got, unsigned got_at,
+			  const struct model *want, unsigned want_at,
+			  struct error *why)
+{
+	const struct node *a = &got->nodes[got_at], *b = &want->nodes[want_at];
+	const char *what = difference(a, b);
+
+	if (what)
+		return error_set(why, false, "inode %ju %s",
+				 (uintmax_t)(b->mode ? b->ino : a->ino), what);
+	for (unsigned i = 0; S_ISDIR(a->mode) && i < MODEL_NAMES; i++)
+		if (!subtree_equal(got, a->children[i], want, b->children[i],
+				   why))
+			return false;
+	return true;
+}
+
+bool model_equal(const struct model *got, const struct model *want,
+		 struct error *why)
+{
+	return subtree_equal(got, MODEL_ROOT, want, MODEL_ROOT, why);
+}

@@ -1,0 +1,43 @@
+/*
+ * A small file system in plain memory, to check the real one against. A copy is
+ * cheap, so the simulator keeps every state that a crash may fall back to.
+ */
+#pragma once
+
+#include "fs/tree/tree.h"
+
+#define MODEL_NODES 40
+#define MODEL_NAMES 6
+#define MODEL_XATTRS 2
+#define MODEL_ROOT 1 /* node 0 means none */
+
+extern const char *const model_names[MODEL_NAMES];
+extern const char *const model_xattrs[MODEL_XATTRS];
+
+struct node {
+	mode_t mode;  /* 0: the slot is free */
+	uint64_t ino; /* 0: not known, and equal to any */
+	uid_t uid;
+	unsigned names; /* that lead to it */
+	bool held;	/* open, so it outlives its names */
+	time_t mtime;
+	struct buffer *bytes; /* of a file or symlink; shared, so constant */
+	struct buffer *xattrs[MODEL_XATTRS];
+	uint8_t children[MODEL_NAMES];
+};
+
+struct model {
+	struct node nodes[MODEL_NODES];
+};
+
+struct model *model_copy(const struct model *model);
+/* Takes NULL too. */
+void model_free(struct model *model);
+void node_clear(struct node *node);
+
+/* Reads the whole tree, and checks that it agrees with itself. NULL: see why.
+ */
+struct model *model_read(struct tree *tree, struct error *why);
+/* Compares what can be reached from the root. */
+bool model_equal(const struct model *got, const struct model *want,
+		 struct error *why);

@@ -1,0 +1,78 @@
+/* A whole pool in one process: disks in memory, under the fault layer. */
+#pragma once
+
+#include "fs/backend/fault/fault.h"
+#include "fs/backend/fault/ram.h"
+#include "fs/base/util.h"
+#include "fs/tree/tree.h"
+#include "recovery/recovery.h"
+#include "recovery/scrub/scrub.h"
+
+#define RIG_DISKS_MAX 32
+
+struct rig_shape {
+	const char *layout;
+	unsigned disks;
+};
+
+/* Every kind of layout, on few disks. */
+extern const struct rig_shape rig_shapes[];
+extern const unsigned rig_shape_count;
+
+/* A disk's index is also its number in `faults`. */
+struct rig {
+	struct ram_disk *disks[RIG_DISKS_MAX]; /* NULL: a free place */
+	unsigned disks_made;
+	uint64_t disk_bytes; /* of those made from now on; 0: plenty */
+	struct faults *faults;
+	uint64_t random;
+	uint8_t id[POOL_ID_BYTES];
+	char *scratch;
+	char cache_dir[64];
+	/* For the next rig_open(). The store is `manual` at first. */
+	unsigned host; /* each has an index of its own */
+	struct store_options options;
+	struct tree_options tree_options;
+	/* While it is open. */
+	struct store *store;
+	struct tree *tree;
+	struct recovery *recovery;
+	struct error error; /* of the last call that failed */
+};
+
+/* With no disks. */
+struct rig *rig_new(uint64_t seed);
+/* Another host, with no index and with clones of the disks. */
+struct rig *rig_clone(const struct rig *rig, struct ram_disk *const *disks);
+/* Crashes it, if it is open. */
+void rig_free(struct rig *rig);
+
+/* Returns the index of an empty disk. */
+unsigned rig_add_disk(struct rig *rig);
+uint64_t rig_disk_mask(const struct rig *rig);
+struct backend *rig_backend(struct rig *rig, unsigned disk);
+/* The id of the member on this disk, or 0. */
+uint32_t rig_member(struct rig *rig, const struct store_status *status,
+		    unsigned disk);
+
+/* Adds the disks and makes a pool on them, with the smallest blocks. */
+int rig_create(struct rig *rig, struct rig_shape shape, uint64_t segment_bytes);
+/* Offers the disks in a random order. */
+int rig_open(struct rig *rig);
+int rig_close(struct rig *rig);
+/* Drops the store, and writes nothing. It also clears the faults. */
+void rig_crash(struct rig *rig);
+
+int rig_repair(struct rig *rig, struct repair_report *report);
+/* From the beginning. The caller frees the report. */
+int rig_scrub(struct rig *rig, struct scrub_report *report);
+
+/* Damages up to `count` objects whose names start with `prefix`. */
+void rig_rot(struct rig *rig, unsigned disk, const char *prefix,
+	     unsigned count);
+void rig_delete_index(struct rig *rig);
+/* Overwrites or shortens the files of the index. */
+void rig_damage_index(struct rig *rig);
+
+/* 0 if the layout does not fit. */
+unsigned shape_tolerance(struct rig_shape shape);

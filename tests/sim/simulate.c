@@ -1,0 +1,471 @@
+/*
+ * The simulator keeps its own account of what the pool must survive. A disk is
+ * suspect from the moment anything is done to it until a repair and a scrub
+ * have finished, and no more are suspect at once than the layout tolerates.
+ * Within that bound every call must work, and nothing may be lost.
+ */
+#include "tests/sim/trial.h"
+
+#include <errno.h>
+#include <string.h>
+
+#define MEMBERS_MOST 9
+/* What an empty pool may keep on a disk: labels, checkpoint and journal. */
+#define EMPTY_DISK_BYTES (256 * KIB)
+
+struct sim {
+	struct trial trial;
+	struct rig *rig;
+	unsigned members, tolerance;
+	uint64_t suspect;
+	uint64_t away, dead; /* among the suspect; the dead are wiped */
+	bool reshaping;
+	unsigned rules;
+	unsigned writes_to_cut; /* 0: no cut is due */
+	struct image *image;	/* the power has failed */
+};
+
+static unsigned draw(struct sim *sim, uint64_t bound)
+{
+	return trial_draw(&sim->trial, bound);
+}
+
+static unsigned draw_disk(struct sim *sim, uint64_t mask)
+{
+	for (unsigned skip = draw(sim, bits_count(mask)); skip; skip--)
+		mask &= mask - 1;
+	return bits_first(mask);
+}
+
+static void cut_now(struct sim *sim)
+{
+	sim->image = power_image(&sim->trial.power, true, &sim->trial.random);
+	sim->writes_to_cut = 0;
+	faults_cut(sim->rig->faults);
+	trial_trace(&sim->trial, "CUT at %s", sim->image->text);
+}
+
+static void watch(void *context, unsigned disk, const struct fault_write *write)
+{
+	struct sim *sim = context;
+
+	trial_trace(&sim->trial, "    disk %u %s %s", disk,
+		    write->call == FAULT_REMOVE ? "removes" : "writes",
+		    write->name);
+	if (!sim->writes_to_cut || sim->dead & BIT(disk))
+		return;
+	power_note(&sim->trial.power, disk, write);
+	if (--sim->writes_to_cut == 0)
+		cut_now(sim);
+}
+
+/* False: the power failed during the call, so its result counts for nothing. */
+static bool worked(struct sim *sim, int rc, const char *what)
+{
+	power_settle(&sim->trial.power);
+	if (rc && !sim->image)
+		trial_fail(&sim->trial, "%s: %s (%s)", what, strerror(-rc),
+			   sim->rig->error.text);
+	sim->rig->error.text[0] = 0;
+	return !sim->image;
+}
+
+static void operate(struct sim *sim)
+{
+	int rc = trial_operate(&sim->trial);
+
+	if (rc == -EBADMSG)
+		trial_fail(&sim->trial, "%s: wrong bytes",
+			   sim->trial.workload.text);
+	if (rc == -ENOSPC && sim->rig->disk_bytes &&
+	    strncmp(sim->trial.workload.text, "remove", 6) != 0)
+		rc = 0;
+	worked(sim, rc, sim->trial.workload.text);
+}
+
+static void flush(struct sim *sim)
+{
+	if (worked(sim, store_flush(sim->rig->store), "flush"))
+		trial_acknowledge(&sim->trial);
+}
+
+static void tick(struct sim *sim)
+{
+	worked(sim, store_tick(sim->rig->store), "tick");
+}
+
+static void mend_a_little(struct sim *sim)
+{
+	for (unsigned left = 1 + draw(sim, 8); left && !sim->image; left--)
+		recovery_step(sim->rig->recovery);
+}
+
+static void plan_cut(struct sim *sim)
+{
+	if (!draw(sim, 8))
+		cut_now(sim);
+	else if (!sim->writes_to_cut)
+		sim->writes_to_cut = 1 + draw(sim, BIT(2 + draw(sim, 5)));
+}
+
+/* Ends every fault, but for the disks that are away. */
+static void reset_faults(struct sim *sim)
+{
+	faults_clear(sim->rig->faults);
+	sim->rules = 1;
+	if (sim->away)
+		faults_add(
+			sim->rig->faults,
+			&(struct fault){ FAULT_GONE, .backends = sim->away });
+}
+
+static void add_fault(struct sim *sim, unsigned disk, enum fault_kind kind)
+{
+	static const char *const prefixes[] = { "",	 "",	    "s",
+						"label", "journal", "check" };
+	struct fault fault = { kind, .backends = BIT(disk) };
+
+	fault.skip = draw(sim, 12);
+	if (kind != FAULT_GONE) {
+		fault.prefix = prefixes[draw(sim, COUNT_OF(prefixes))];
+		fault.count = 1 + draw(sim, 3);
+		fault.tear = draw(sim, TEAR_KINDS);
+	}
+	if (sim->rules++ < FAULT_RULES_MAX)
+		faults_add(sim->rig->faults, &fault);
+}
+
+static void harm(struct sim *sim)
+{
+	static const enum fault_kind kinds[] = { FAULT_ERROR, FAULT_ERROR,
+						 FAULT_FLIP, FAULT_MISPLACE,
+						 FAULT_LOSE };
+	static const char *const prefixes[] = { "", "label", "journal",
+						"check" };
+	bool spare = bits_count(sim->suspect) < sim->tolerance;
+	uint64_t choice = spare ? rig_disk_mask(sim->rig) : sim->suspect;
+	unsigned disk, how = draw(sim, 8);
+
+	if (!choice)
+		return;
+	disk = draw_disk(sim, choice);
+	sim->trial.counts->losses += !(sim->suspect & BIT(disk));
+	sim->suspect |= BIT(disk);
+	trial_trace(&sim->trial, "disk %u %s", disk,
+		    how == 0  ? "dies"
+		    : how < 3 ? "goes away"
+		    : how < 5 ? "rots"
+			      : "misbehaves");
+	if (how == 0) {
+		sim->dead |= BIT(disk);
+		ram_disk_wipe(sim->rig->disks[disk]);
+	} else if (how < 3) {
+		sim->away |= BIT(disk);
+		add_fault(sim, disk, FAULT_GONE);
+	} else if (how < 5) {
+		const char *prefix = prefixes[draw(sim, COUNT_OF(prefixes))];
+
+		rig_rot(sim->rig, disk, prefix, 1 + draw(sim, 10));
+	} else {
+		add_fault(sim, disk, kinds[draw(sim, COUNT_OF(kinds))]);
+	}
+}
+
+static void bring_back(struct sim *sim)
+{
+	sim->away &= draw(sim, BIT(RIG_DISKS_MAX));
+	trial_trace(&sim->trial, "away: %#jx", (uintmax_t)sim->away);
+	reset_faults(sim);
+	store_probe(sim->rig->store);
+}
+
+static void trouble_index(struct sim *sim)
+{
+	unsigned how = draw(sim, 8);
+
+	trial_trace(&sim->trial, "index trouble %u", how);
+	if (how == 0)
+		rig_delete_index(sim->rig);
+	else if (how == 1)
+		rig_damage_index(sim->rig);
+	else if (how == 2)
+		sim->rig->host ^= 1;
+}
+
+/* What the tree shows after it has been opened must not be undone either. */
+static void reopen(struct sim *sim)
+{
+	struct trial *trial = &sim->trial;
+	struct model *found = NULL;
+	int behind;
+
+	trouble_index(sim);
+	reset_faults(sim);
+	while (!draw(sim, 3))
+		harm(sim);
+	sim->rig->options.degraded = 2 * sim->tolerance >= sim->members;
+	if (!worked(sim, rig_open(sim->rig), "open")) {
+		trial->counts->cuts_in_recovery++;
+		return;
+	}
+	behind = trial_locate(trial, sim->rig->tree, &found, &sim->rig->error);
+	if (!worked(sim, behind < 0 ? -EUCLEAN : 0, "after opening")) {
+		model_free(found);
+		return;
+	}
+	trial->counts->cuts_that_undid += behind > 0;
+	model_free(trial->model);
+	trial->model = found;
+	trial_acknowledge(trial);
+}
+
+static void remount(struct sim *sim)
+{
+	trial_count_store(&sim->trial);
+	if (!worked(sim, rig_close(sim->rig), "close"))
+		return;
+	trial_acknowledge(&sim->trial);
+	reopen(sim);
+}
+
+static void restart(struct sim *sim)
+{
+	struct image *image = sim->image;
+
+	sim->trial.counts->cuts++;
+	trial_count_store(&sim->trial);
+	rig_crash(sim->rig);
+	power_settle(&sim->trial.power);
+	for (unsigned i = 0; i < RIG_DISKS_MAX; i++) {
+		struct ram_disk *old = sim->rig->disks[i];
+
+		sim->rig->disks[i] = image->disks[i];
+		image->disks[i] = old;
+	}
+	image_free(image);
+	sim->image = NULL;
+	if (!draw(sim, 4))
+		sim->writes_to_cut = 1 + draw(sim, 6 * sim->members);
+	reopen(sim);
+}
+
+static int replace(struct sim *sim, uint64_t disks)
+{
+	struct store_status *status = store_status(sim->rig->store);
+	struct store_replacement list[RIG_DISKS_MAX];
+	unsigned count = 0;
+
+	for (; disks; disks &= disks - 1) {
+		uint32_t id = rig_member(sim->rig, status, bits_first(disks));
+
+		for (unsigned i = 0; i < status->member_count; i++) {
+			if (status->members[i].id != id ||
+			    status->members[i].leaving)
+				continue;
+			list[count].old = id;
+			list[count].backend =
+				rig_backend(sim->rig, rig_add_disk(sim->rig));
+			trial_trace(&sim->trial, "replace %s by %s",
+				    status->members[i].address,
+				    list[count].backend->address);
+			count++;
+		}
+	}
+	free(status);
+	if (!count)
+		return 0;
+	return store_replace(sim->rig->store, list, count, false,
+			     &sim->rig->error);
+}
+
+static int scrub_to_health(struct sim *sim)
+{
+	struct scrub_report report;
+	int rc = rig_scrub(sim->rig, &report);
+
+	scrub_report_free(&report);
+	if (!rc && report.summary.outcome != SCRUB_HEALTHY)
+		return error_set(&sim->rig->error, -EUCLEAN, "it ends %s",
+				 report.summary.outcome == SCRUB_LOST
+					 ? "with files lost"
+					 : "degraded");
+	return rc;
+}
+
+static void take_stock(struct sim *sim)
+{
+	struct store_status *status = store_status(sim->rig->store);
+
+	if (status->margin < (int)status->tolerance || status->read_only ||
+	    status->segments_outdated)
+		trial_fail(&sim->trial,
+			   "after a repair: margin %d of %u, %ju outdated %s",
+			   status->margin, status->tolerance,
+			   (uintmax_t)status->segments_outdated,
+			   status->why_read_only.text);
+	for (uint64_t left = rig_disk_mask(sim->rig); left; left &= left - 1) {
+		unsigned disk = bits_first(left);
+
+		if (rig_member(sim->rig, status, disk))
+			continue;
+		ram_disk_free(sim->rig->disks[disk]);
+		sim->rig->disks[disk] = NULL;
+	}
+	sim->members = status->member_count;
+	sim->tolerance = status->tolerance;
+	sim->suspect = sim->dead = 0;
+	sim->reshaping = false;
+	free(status);
+}
+
+static void heal(struct sim *sim)
+{
+	for (uint64_t left = sim->dead; left; left &= left - 1)
+		if (ram_disk_count(sim->rig->disks[bits_first(left)], ""))
+			trial_fail(&sim->trial, "an empty disk was written to");
+	if (bits_count(rig_disk_mask(sim->rig) | sim->dead) >
+	    RIG_DISKS_MAX - bits_count(sim->dead) * 2)
+		sim->writes_to_cut = 0;
+	sim->away = 0;
+	reset_faults(sim);
+	store_probe(sim->rig->store);
+	if (!worked(sim, 0, "probe") ||
+	    !worked(sim, replace(sim, sim->dead), "replace") ||
+	    !worked(sim, rig_repair(sim->rig, NULL), "repair") ||
+	    !worked(sim, scrub_to_health(sim), "scrub"))
+		return;
+	sim->trial.counts->heals++;
+	take_stock(sim);
+	if (sim->rig->options.degraded != (2 * sim->tolerance >= sim->members))
+		remount(sim);
+}
+
+/* Until the change is complete, the weaker of the two shapes counts. */
+static void expect_shape(struct sim *sim, const char *layout, unsigned members)
+{
+	struct rig_shape shape = { layout, members };
+
+	trial_trace(&sim->trial, "reshape to %s on %u", layout, members);
+	sim->tolerance = MIN(sim->tolerance, shape_tolerance(shape));
+	if (members < sim->members)
+		sim->tolerance = MIN(sim->tolerance, (members - 1) / 2);
+}
+
+static int change_shape(struct sim *sim, const struct store_status *status)
+{
+	struct rig *rig = sim->rig;
+	struct store_format format = { 0 };
+	struct backend *backend;
+
+	switch (draw(sim, 4)) {
+	case 0:
+		return replace(sim, BIT(draw_disk(sim, rig_disk_mask(rig))));
+	case 1:
+		if (sim->members >= MEMBERS_MOST)
+			return 0;
+		expect_shape(sim, status->layout, sim->members + 1);
+		backend = rig_backend(rig, rig_add_disk(rig));
+		return store_add(rig->store, &backend, 1, false, &rig->error);
+	case 2:
+		expect_shape(sim, status->layout, sim->members - 1);
+		return store_remove(rig->store,
+				    status->members[draw(sim, sim->members)].id,
+				    false, &rig->error);
+	default:
+		format.layout = rig_shapes[draw(sim, rig_shape_count)].layout;
+		expect_shape(sim, format.layout, sim->members);
+		return store_convert(rig->store, &format, false, &rig->error);
+	}
+}
+
+static void reshape(struct sim *sim)
+{
+	unsigned tolerance = sim->tolerance;
+	struct store_status *status;
+	int rc;
+
+	if (sim->suspect || sim->reshaping || sim->rig->disk_bytes)
+		return;
+	status = store_status(sim->rig->store);
+	sim->reshaping = true;
+	rc = change_shape(sim, status);
+	free(status);
+	if (rc == -EINVAL && !sim->image) /* the layout does not fit */
+		sim->tolerance = tolerance;
+	else if (worked(sim, rc, "reshape"))
+		sim->trial.counts->reshapes++;
+}
+
+static const struct {
+	unsigned permille;
+	const char *name;
+	void (*run)(struct sim *);
+} events[] = {
+	{ 710, NULL, operate },
+	{ 90, "flush", flush },
+	{ 40, "tick", tick },
+	{ 60, NULL, plan_cut },
+	{ 20, NULL, harm },
+	{ 10, NULL, bring_back },
+	{ 20, "mend", mend_a_little },
+	{ 20, "heal", heal },
+	{ 15, "remount", remount },
+	{ 15, NULL, reshape },
+};
+
+static void run_event(struct sim *sim)
+{
+	unsigned left = draw(sim, 1000), i = 0;
+
+	while (left >= events[i].permille)
+		left -= events[i++].permille;
+	if (events[i].name)
+		trial_trace(&sim->trial, "%s", events[i].name);
+	events[i].run(sim);
+	power_settle(&sim->trial.power);
+	while (sim->image)
+		restart(sim);
+}
+
+/* No crash may have leaked space: with everything deleted, little is left. */
+static void check_for_leaks(struct sim *sim)
+{
+	struct trial *trial = &sim->trial;
+	struct rig *rig = sim->rig;
+
+	sim->writes_to_cut = 0;
+	heal(sim);
+	worked(sim, workload_empty(&trial->workload, rig->tree, trial->model),
+	       "removing everything");
+	for (unsigned i = 0; i < 4; i++)
+		tick(sim);
+	worked(sim, rig_close(rig), "close");
+	for (uint64_t left = rig_disk_mask(rig) & ~sim->suspect; left;
+	     left &= left - 1) {
+		struct ram_disk *disk = rig->disks[bits_first(left)];
+		char name[BACKEND_NAME_MAX];
+
+		if (ram_disk_name(disk, "s", 0, name))
+			trial_fail(trial, "disk %u keeps %s, with no file left",
+				   bits_first(left), name);
+		if (ram_disk_used(disk) > EMPTY_DISK_BYTES)
+			trial_fail(trial, "an empty pool keeps %ju bytes",
+				   (uintmax_t)ram_disk_used(disk));
+	}
+}
+
+void simulate(const struct trial_plan *plan, struct trial_counts *counts)
+{
+	struct sim sim = { 0 };
+	struct trial *trial = &sim.trial;
+
+	trial_start(trial, plan, plan->seed % 5 == 0, counts);
+	sim.rig = trial->rig;
+	sim.members = trial->plan.shape.disks;
+	sim.tolerance = shape_tolerance(trial->plan.shape);
+	faults_watch(sim.rig->faults, watch, &sim);
+	for (trial->step = 1; trial->step <= plan->steps; trial->step++)
+		run_event(&sim);
+	check_for_leaks(&sim);
+	trial_end(trial);
+}

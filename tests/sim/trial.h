@@ -1,0 +1,62 @@
+/* One seeded run of a workload on a pool, with the states it has been in. */
+#pragma once
+
+#include "tests/sim/power.h"
+#include "tests/sim/workload.h"
+
+struct trial_plan {
+	uint64_t seed;
+	struct rig_shape shape; /* with no layout, the seed picks one */
+	unsigned steps;
+	unsigned loss_sets; /* that a sweep tries for each cut; 0: all */
+};
+
+struct trial_counts {
+	uint64_t operations, refused; /* for lack of space */
+	uint64_t cuts, cuts_in_recovery, cuts_that_undid;
+	uint64_t losses, heals, reshapes;
+	uint64_t bytes_cleaned;
+};
+
+struct trial {
+	struct trial_plan plan;
+	struct trial_counts *counts;
+	uint64_t random;
+	unsigned step;
+	struct rig *rig;
+	struct power power;
+	struct workload workload;
+	struct model *model;
+	/* From the last state that was acknowledged to the present one. */
+	struct model **history;
+	unsigned history_count;
+};
+
+/* Makes a pool and opens it. With `small_disks` it is often full. */
+void trial_start(struct trial *trial, const struct trial_plan *plan,
+		 bool small_disks, struct trial_counts *counts);
+void trial_end(struct trial *trial);
+/* Prints how to run the trial again, and exits. */
+_Noreturn PRINTF_LIKE(2) void trial_fail(struct trial *trial,
+					 const char *format, ...);
+/* Prints if NCFS_SIM_TRACE is set. */
+PRINTF_LIKE(2) void trial_trace(struct trial *trial, const char *format, ...);
+unsigned trial_draw(struct trial *trial, uint64_t bound);
+
+/* One operation of the workload. Unless it works, the model stays as it was. */
+int trial_operate(struct trial *trial);
+/* The present state is durable: no crash may go back behind it. */
+void trial_acknowledge(struct trial *trial);
+/*
+ * Reads the whole tree, and gives the number of operations that it is behind.
+ * -1: it is in no state of the history. Unless `found` is NULL, that takes it.
+ */
+int trial_locate(struct trial *trial, struct tree *tree, struct model **found,
+		 struct error *why);
+/* Adds to the counts what the open store has done, before it goes. */
+void trial_count_store(struct trial *trial);
+
+/* Operations, faults, power cuts and repairs in a random order. */
+void simulate(const struct trial_plan *plan, struct trial_counts *counts);
+/* A power cut at every write of a workload, times the tolerated losses. */
+void sweep(const struct trial_plan *plan, struct trial_counts *counts);
