@@ -12,7 +12,7 @@ foreach name, more : {
   )
 endforeach
 
-foreach name : ['commands']
+foreach name : ['commands', 'pool']
   test(
     'plan-' + name, find_program(name + '.sh'),
     suite: 'mount', env: script_env, depends: programs, timeout: 900,

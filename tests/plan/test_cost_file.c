@@ -87,9 +87,9 @@ static void faults_name_the_line_column_and_cause(void)
 	static const char *const cases[][2] = {
 		{ "", "c.csv has no row of numbers" },
 		{ "a,b\nc,d", "has no row of numbers" },
-		{ "1,2,3\n\n4,5\n6,7,8", "line 3, column 3: this row has 2" },
-		{ "1,2\n4,5,6\n6,7,8", "line 2, column 3: this row has 3" },
-		{ "a,5\nb,4,5\nc,7,8", "line 2, column 3: this row has 3" },
+		{ "1,2,3\n\n4,5\n6,7,8", "line 3, column 3: this row ends" },
+		{ "1,2\n4,5,6\n6,7,8", "line 2, column 3: this row ends" },
+		{ "a,5\nb,4,5\nc,7,8", "line 2, column 3: this row ends" },
 		{ "1,-2\n3,4", "line 1, column 2: \"-2\" is negative" },
 		{ "nan,nan\n1,2\n3,4",
 		  "line 1, column 1: \"nan\" is not finite" },
@@ -110,6 +110,10 @@ static void faults_name_the_line_column_and_cause(void)
 		{ "1,7\n2,1\n3,3\n4,9", "starts a column that counts up" },
 		{ "a,1,5\nb,3,4\nTotal,4,9",
 		  "line 3, column 2: \"4\" is in a row of" },
+		{ "x,y,z\n1,5,\n3,4,",
+		  "line 1, column 3: \"z\" has no numbers" },
+		{ "x,y,z\n,1,5\n,3,4",
+		  "line 1, column 1: \"x\" has no numbers" },
 		{ "x,y,Sum\n1,5,6\n3,4,7", "is in a column of totals" },
 	};
 

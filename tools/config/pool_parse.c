@@ -41,14 +41,6 @@ struct parser {
 
 #define REFUSE(parser, ...) error_set(&(parser)->cause, -EINVAL, __VA_ARGS__)
 
-int pool_list_find(const struct pool_list *list, const char *address)
-{
-	for (unsigned i = 0; i < list->count; i++)
-		if (strcmp(list->addresses[i], address) == 0)
-			return (int)i;
-	return -1;
-}
-
 static int id_set(struct parser *parser, const char *value, void *field)
 {
 	if (strlen(value) != 2 * POOL_ID_BYTES ||
@@ -72,6 +64,18 @@ static size_t address_line(const struct parser *parser, const char *address)
 	return spare >= 0 ? parser->lines.spares[spare] : 0;
 }
 
+/* Some editors split an accented letter in two, which is another path. */
+static void accents_check(const struct parser *parser, const char *address)
+{
+	if (parser->source->on_disk && strchr(address, '\xcc') &&
+	    address_kind(address) == ADDRESS_DIR && access(address, F_OK))
+		log_warning("%s:%zu: %s is not there; its accents are separate "
+			    "characters (NFD), so if the directory's are not, "
+			    "type the path again",
+			    parser->source->name,
+			    text_line_number(parser->text), address);
+}
+
 static int list_add(struct parser *parser, const char *value, void *field)
 {
 	struct pool_list *list = field;
@@ -87,6 +91,7 @@ static int list_add(struct parser *parser, const char *value, void *field)
 	rc = address_resolve(value, parser->dir, &address, &parser->cause);
 	if (rc)
 		return rc;
+	accents_check(parser, address);
 	earlier = address_line(parser, address);
 	lines[list->count] = text_line_number(parser->text);
 	list->addresses[list->count++] = address;
@@ -433,58 +438,4 @@ int pool_file_parse(const void *bytes, size_t len, const char *path,
 	struct pool_source source = { bytes, len, path, .name = path };
 
 	return pool_parse(&source, pool, NULL, error);
-}
-
-static void list_free(struct pool_list *list)
-{
-	for (unsigned i = 0; i < list->count; i++)
-		free(list->addresses[i]);
-}
-
-void pool_file_free(struct pool_file *pool)
-{
-	for (unsigned i = 0; i < pool->s3_count; i++) {
-		struct pool_s3 *s3 = &pool->s3[i];
-
-		free(s3->address);
-		free(s3->endpoint);
-		free(s3->region);
-		free(s3->ca_file);
-		free(s3->credentials_file);
-		free(s3->profile);
-	}
-	list_free(&pool->backends);
-	list_free(&pool->spares);
-	free(pool->key_file);
-	free(pool->on_change);
-	free(pool->path);
-	*pool = (struct pool_file){ 0 };
-}
-
-/* Whether `scope` is the address itself, or a bucket or prefix above it. */
-static bool scope_covers(const char *scope, const char *address)
-{
-	size_t len = strlen(scope);
-
-	return strncmp(scope, address, len) == 0 && strchr("/?", address[len]);
-}
-
-const struct pool_s3 *pool_file_s3(const struct pool_file *pool,
-				   const char *address)
-{
-	static const struct pool_s3 none;
-	const struct pool_s3 *best = &none;
-	size_t best_len = 0;
-
-	for (unsigned i = 0; i < pool->s3_count; i++) {
-		const char *scope = pool->s3[i].address;
-		size_t len = scope ? strlen(scope) : 0;
-
-		if (len >= best_len &&
-		    (!scope || scope_covers(scope, address))) {
-			best = &pool->s3[i];
-			best_len = len;
-		}
-	}
-	return best;
 }

@@ -264,9 +264,8 @@ static int shape_check(const struct table *table,
 		if (row->count != first->count)
 			return error_set(
 				error, -EINVAL,
-				"%s: line %zu, column %zu: this row has "
-				"%zu cells, but the one on line %zu has "
-				"%zu",
+				"%s: line %zu, column %zu: this row ends at "
+				"column %zu, but the one on line %zu at %zu",
 				table->name, row->line,
 				MIN(row->count, first->count) + 1, row->count,
 				first->line, first->count);
@@ -279,6 +278,28 @@ static int shape_check(const struct table *table,
 				    "with \".0\"",
 				    error);
 	return 0;
+}
+
+/* A column with a header and no numbers must not vanish. */
+static int header_check(const struct table *table, struct error *error)
+{
+	const struct table_row *first = &table->rows[table->first_row];
+	size_t left = table->first_column - table->has_names, column = 0;
+
+	if (!table->first_row || table->separator == ' ' ||
+	    first[-1].count < 3 || first[-1].count < first->count)
+		return 0;
+	while (column < left && names_nodes(first[-1].cells[column]))
+		column++;
+	if (column == left)
+		column = first->count;
+	if (column == first[-1].count)
+		return 0;
+	return error_set(
+		error, -EINVAL,
+		"%s: line %zu, column %zu: \"%.40s\" has no numbers under it",
+		table->name, first[-1].line, column + 1,
+		first[-1].cells[column]);
 }
 
 /* A spreadsheet's sums would pass for one more node or block. */
@@ -321,6 +342,8 @@ static int numbers_find(struct table *table, const struct table_limits *limits,
 		table->rows[table->first_row].count - table->first_column;
 	if (!rc)
 		rc = shape_check(table, limits, error);
+	if (!rc)
+		rc = header_check(table, error);
 	return rc ? rc : totals_check(table, error);
 }
 
