@@ -179,8 +179,7 @@ static int target_rebuild(const struct layout *layout, const struct plan *plan,
 		memcpy(target->digest, result.digest, DIGEST_BYTES);
 		report->bytes_read +=
 			result.transfers * errand.repair.slot_bytes;
-		report->bytes_written +=
-			target->shard.slots * errand.repair.slot_bytes;
+		report->bytes_written += target->shard.bytes;
 	}
 	free(errand.fetches);
 	free(errand.slots);

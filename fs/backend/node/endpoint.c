@@ -85,6 +85,11 @@ int socket_wait(int fd, short events, uint64_t deadline_ms, int cancel_fd)
 	return fds[1].revents ? -ECANCELED : ready ? 0 : -ETIMEDOUT;
 }
 
+void socket_bound_unsent(int fd, unsigned bytes)
+{
+	setsockopt(fd, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &bytes, sizeof(bytes));
+}
+
 static int resolve(const struct endpoint *endpoint, struct addrinfo **list,
 		   struct error *error)
 {

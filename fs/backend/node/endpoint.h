@@ -33,6 +33,9 @@ int endpoint_listen(struct endpoint *endpoint, int fds[ENDPOINT_SOCKETS_MAX],
 /* Returns a non-blocking socket. */
 int endpoint_accept(int listener, struct endpoint *peer);
 
+/* Lets at most so many bytes wait unsent in the kernel. 0: its default. */
+void socket_bound_unsent(int fd, unsigned bytes);
+
 /*
  * Waits for poll() events. -ETIMEDOUT; -ECANCELED: `cancel_fd`, which may be
  * -1, is readable.

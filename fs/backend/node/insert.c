@@ -121,12 +121,27 @@ static int leg_upload(struct leg *leg, const struct iovec *parts, size_t len)
 	return rc ? rc : link_flush(leg->call.stream.link);
 }
 
+/*
+ * The children wait for the slowest upload, so all must keep in step. Left to
+ * itself the kernel would take them whole, and send some well before others.
+ */
+static void uploads_pace(const struct insertion *insertion, size_t unsent_bytes)
+{
+	const struct transport *graph = insertion->insert->graph;
+
+	for (unsigned i = 0; i < graph->data; i++)
+		socket_bound_unsent(link_fd(insertion->legs[graph->order[i]]
+						    .call.stream.link),
+				    (unsigned)unsent_bytes);
+}
+
 static int upload(struct insertion *insertion)
 {
 	const struct coding_insert *insert = insertion->insert;
 	size_t slice = insertion->slice_bytes;
 	int rc = 0;
 
+	uploads_pace(insertion, 2 * slice);
 	for (uint64_t at = 0; !rc && at < insert->slot_bytes; at += slice)
 		for (unsigned i = 0; !rc && i < insert->graph->data; i++) {
 			unsigned position = insert->graph->order[i];
@@ -135,6 +150,7 @@ static int upload(struct insertion *insertion)
 					insert->parts[position],
 					MIN(slice, insert->slot_bytes - at));
 		}
+	uploads_pace(insertion, 0);
 	return rc;
 }
 
