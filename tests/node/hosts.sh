@@ -56,7 +56,11 @@ links_shape() {
 
 # link_bytes tx|rx PID: what its host has sent or received, headers included.
 link_bytes() {
-	on "$2" ip -json -stats link show uplink | jq ".[0].stats64.$1.bytes"
+	local name rx tx
+	while read -r name rx _ _ _ _ _ _ _ tx _; do
+		[[ $name == uplink: ]] || continue
+		[[ $1 == tx ]] && echo "$tx" || echo "$rx"
+	done <"/proc/$2/net/dev"
 }
 
 namespace_new

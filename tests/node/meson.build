@@ -27,7 +27,7 @@ if fuzzing
   )
 endif
 
-foreach name : ['bench']
+foreach name : ['bench', 'cycle', 'faults', 'hosts']
   test(
     'node-' + name, find_program('test_' + name + '.sh'),
     suite: 'mount', env: script_env, depends: programs, timeout: 600,

@@ -9,6 +9,7 @@ node_count=0
 # given. Sets $address.
 node_launch() {
 	[[ -e key ]] || ncfs keygen key
+	mkdir -p "$1"
 	rm -f "$1.address"
 	${3:+nsenter --target "$3" --net} ncfs-node --dir "$1" --listen "$2" \
 		--key key --lease "${node_lease:-10s}" >"$1.address" &
@@ -53,8 +54,7 @@ nodes_stop() {
 
 # node_bytes ADDRESS: the size of its shards.
 node_bytes() {
-	find "${node_dir[$1]}" -path '*/s??/*' -type f -printf '%s\n' |
-		jq -s 'add // 0'
+	echo $(($(find "${node_dir[$1]}" -path "${node_dir[$1]}/s??/*" -printf '%s+')0))
 }
 
 backend_lose() {

@@ -1,11 +1,11 @@
 #!/bin/bash
-# Nodes and mounts that die or freeze while they work.
+# Nodes that die or freeze while they work.
 # shellcheck source=tests/support/lib.sh
 . "$(dirname "$0")/../support/lib.sh"
 # shellcheck source=tests/node/nodes.sh
 . "$source_root/tests/node/nodes.sh"
 
-copy_mib=${NCFS_TEST_COPY_MIB:-32} layout=${NCFS_TEST_LAYOUT:-lrc:7,3}
+copy_mib=${NCFS_TEST_COPY_MIB:-16} layout=${NCFS_TEST_LAYOUT:-lrc:7,3}
 
 is_healthy() {
 	ncfs status tank.conf --json 2>/dev/null | jq -e '.state == "healthy"' >/dev/null
@@ -81,35 +81,6 @@ test_a_helper_dies_in_a_repair() {
 	backend_lose "${nodes[2]}"
 	rm -r dir
 	pool_check tank.conf source
-	nodes_stop
-}
-
-test_another_host_takes_over() {
-	local old node_lease=3s
-	nodes_start 3
-	pool_create tank.conf raid5 --key key "${nodes[@]}"
-	pool_mount tank.conf old
-	echo before | dd of=old/file conv=fsync status=none
-	old=$(daemon_pid old)
-
-	local other_host=(env NCFS_CACHE_DIR="$PWD/other-cache" ncfs)
-	mkdir new
-	expect_status 1 "${other_host[@]}" mount tank.conf new
-	kill -STOP "$old"
-	sleep 3.5
-	expect_status 0 "${other_host[@]}" mount tank.conf new
-	echo after | dd of=new/file conv=fsync status=none
-	node_stop "${nodes[0]}" KILL
-	node_restart "${nodes[0]}"
-	kill -CONT "$old"
-	expect_status 1 dd of=old/file conv=fsync status=none <<<stale
-	pool_crash old
-	pool_unmount new
-
-	index_delete
-	pool_mount tank.conf mnt
-	expect_equal "$(<mnt/file)" after
-	pool_unmount mnt
 	nodes_stop
 }
 

@@ -12,8 +12,8 @@
 #include <stdio.h>
 
 #define WIDTH LAYOUT_WIDTH_MAX
-/* Two in flight keep the source's link busy while one is made durable. */
-#define IN_FLIGHT 2
+/* Several in flight keep the source's link busy while one is made durable. */
+#define IN_FLIGHT 3
 
 /* By position. Every insert stores these shards, under names of its own. */
 struct trial {

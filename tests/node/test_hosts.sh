@@ -1,5 +1,5 @@
 #!/bin/bash
-# What crosses each link, by the interfaces' own counters.
+# Pools on several hosts. Traffic is measured by the interfaces' own counters.
 # shellcheck source=tests/node/hosts.sh
 . "$(dirname "$0")/hosts.sh"
 
@@ -49,11 +49,12 @@ repair_counted() {
 	busiest=0
 	for each in "${hosts[@]}"; do
 		for way in tx rx; do
-			moved="($(link_bytes $way "$each") - ${before[$way$each]}) / $lost"
-			((each != $$)) || expect_between "$moved" 0 0.1 "the mount's share"
-			busiest=$(jq -n "[$busiest, $moved] | max")
+			moved=$(($(link_bytes $way "$each") - ${before[$way$each]}))
+			((each != $$)) || expect_between "$moved / $lost" 0 0.1 "the mount's share"
+			busiest=$((moved > busiest ? moved : busiest))
 		done
 	done
+	busiest=$(jq -n "$busiest / $lost")
 	note "$1: the busiest link carried $busiest times the lost bytes"
 }
 
@@ -75,6 +76,37 @@ test_repair_goes_from_node_to_node() {
 		backend_lose "$node"
 	done
 	pool_check tank.conf source
+	nodes_stop
+}
+
+test_another_host_takes_over() {
+	local old other_host node_lease=3s
+	nodes_start 3
+	namespace_new
+	host_connect "$host"
+	other_host=(on "$host" env NCFS_CACHE_DIR="$PWD/other-cache" ncfs)
+	pool_create tank.conf raid5 --key key "${nodes[@]}"
+	pool_mount tank.conf old
+	echo before | dd of=old/file conv=fsync status=none
+	old=$(daemon_pid old)
+
+	mkdir new
+	expect_error 1 "$old" "${other_host[@]}" mount tank.conf new
+	kill -STOP "$old"
+	sleep 3.5
+	expect_status 0 "${other_host[@]}" mount tank.conf new
+	echo after | dd of=new/file conv=fsync status=none
+	expect_status 0 "${other_host[@]}" umount new
+	node_stop "${nodes[0]}" KILL
+	node_restart "${nodes[0]}"
+	kill -CONT "$old"
+	expect_status 1 dd of=old/file conv=fsync status=none <<<stale
+	pool_crash old
+
+	index_delete
+	pool_mount tank.conf mnt
+	expect_equal "$(<mnt/file)" after
+	pool_unmount mnt
 	nodes_stop
 }
 
