@@ -3,7 +3,7 @@
 # shellcheck source=tests/node/hosts.sh
 . "$(dirname "$0")/hosts.sh"
 
-data_bytes=$((24 << 20))
+data_bytes=$((48 << 20))
 
 test_the_mount_sends_only_the_data() {
 	local before sent node stored=0
@@ -63,7 +63,7 @@ test_repair_goes_from_node_to_node() {
 	pool_create tank.conf rs:6+3 --key key "${nodes[@]:0:9}"
 	pool_mount tank.conf mnt
 	mkdir source
-	seeded_bytes 2 $((2 * data_bytes)) >source/big
+	seeded_bytes 2 $data_bytes >source/big
 	cp -r source mnt/data
 	pool_unmount mnt
 
