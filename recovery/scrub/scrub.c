@@ -356,7 +356,8 @@ static bool is_degraded(struct store *store)
 	bool degraded = status->metadata_damaged || status->segments_damaged;
 
 	for (unsigned i = 0; i < status->member_count; i++)
-		degraded |= status->members[i].state != MEMBER_ONLINE;
+		degraded |= status->members[i].state != MEMBER_ONLINE &&
+			    !status->members[i].leaving;
 	free(status);
 	return degraded;
 }

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #define PIECE_BYTES (32 * KIB)
+#define PAD_BYTES 60000
 
 struct rig *pool_make(const char *layout, unsigned disks, uint64_t disk_bytes)
 {
@@ -133,6 +134,39 @@ int file_check(struct rig *rig, const char *name, uint64_t seed, size_t len)
 			return -EBADMSG;
 	}
 	return lost;
+}
+
+static void pad_of(uint64_t index, char name[32], uint8_t *bytes)
+{
+	snprintf(name, 32, "user.%u", (unsigned)index);
+	random_fill(&index, bytes, PAD_BYTES);
+}
+
+void records_pad(struct rig *rig, unsigned count)
+{
+	uint8_t bytes[PAD_BYTES];
+	char name[32];
+
+	for (unsigned i = 0; i < count; i++) {
+		pad_of(i, name, bytes);
+		REQUIRE(!tree_setxattr(rig->tree, TREE_ROOT, name, bytes,
+				       PAD_BYTES, 0));
+	}
+}
+
+void records_check_padding(struct rig *rig, unsigned count)
+{
+	uint8_t bytes[PAD_BYTES], found[PAD_BYTES];
+	char name[32];
+
+	for (unsigned i = 0; i < count; i++) {
+		size_t len = PAD_BYTES;
+
+		pad_of(i, name, bytes);
+		REQUIRE(!tree_getxattr(rig->tree, TREE_ROOT, name, found,
+				       &len));
+		REQUIRE(len == PAD_BYTES && memcmp(found, bytes, len) == 0);
+	}
 }
 
 static int on_file(int (*act)(struct rig *, const char *, uint64_t, size_t),

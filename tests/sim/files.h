@@ -28,6 +28,10 @@ int file_write(struct rig *rig, const char *name, uint64_t seed, size_t len);
 /* -EBADMSG: its size or bytes are others. */
 int file_check(struct rig *rig, const char *name, uint64_t seed, size_t len);
 
+/* Makes the checkpoint large: `count` xattrs of 60 KB on the root. */
+void records_pad(struct rig *rig, unsigned count);
+void records_check_padding(struct rig *rig, unsigned count);
+
 /* TEST_FILES files, "0" and so on, from a few bytes to two segments. */
 int files_write(struct rig *rig, unsigned version);
 int files_check(struct rig *rig, unsigned version);

@@ -37,10 +37,11 @@ backends_hold_little() {
 	(($(du -sck disk?/d | tail -n1 | cut -f1) <= 4 * 1200))
 }
 
+# Each keeps its labels, and 128 KiB of ballast.
 expect_near_nothing() {
 	wait_until 60 backends_hold_little
 	pool_unmount mnt
-	expect_between "$(du -sck disk?/d | tail -n1 | cut -f1)" 0 256 "KiB left"
+	expect_between "$(du -sck disk?/d | tail -n1 | cut -f1)" 0 $((4 * 192)) KiB
 	note "left on the backends: $(du -sck disk?/d | tail -n1 | cut -f1) KiB"
 }
 

@@ -31,3 +31,10 @@ test(
   args: ['--sweep', '--steps', '60', '--loss-sets', '1'],
   suite: 'unit', timeout: 900,
 )
+
+foreach name : ['crash', 'disks', 'full', 'rot']
+  test(
+    'sim-' + name, find_program(name + '.sh'),
+    suite: 'mount', env: script_env, depends: programs, timeout: 900,
+  )
+endforeach

@@ -86,7 +86,8 @@ struct image *power_image(struct power *power, bool torn, uint64_t *random)
 			fates[strlen(fates)] = '-';
 		} else {
 			tear = torn ? random_below(random, TEAR_KINDS) : tear;
-			image->disks[i] = land(&power->flights[i], tear, random);
+			image->disks[i] =
+				land(&power->flights[i], tear, random);
 			fates[strlen(fates)] = "npmw"[tear];
 		}
 		if (torn)

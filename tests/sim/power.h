@@ -2,8 +2,9 @@
  * What the disks would hold if the power failed now.
  *
  * A `manual` store makes its writes one by one, where a threaded one sends them
- * to all backends at once. So consecutive writes of one thing to different disks
- * count as being in flight together, and a cut may tear each in its own way.
+ * to all backends at once. So consecutive writes of one thing to different
+ * disks count as being in flight together, and a cut may tear each in its own
+ * way.
  */
 #pragma once
 

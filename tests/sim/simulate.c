@@ -318,19 +318,31 @@ static void take_stock(struct sim *sim)
 	free(status);
 }
 
+/* With the dead, those that a cut left named in the pool but with no label. */
+static uint64_t empty_disks(struct sim *sim)
+{
+	uint64_t empty = 0;
+
+	for (uint64_t left = rig_disk_mask(sim->rig); left; left &= left - 1)
+		if (!ram_disk_count(sim->rig->disks[bits_first(left)], ""))
+			empty |= BIT(bits_first(left));
+	return empty;
+}
+
 static void heal(struct sim *sim)
 {
-	for (uint64_t left = sim->dead; left; left &= left - 1)
-		if (ram_disk_count(sim->rig->disks[bits_first(left)], ""))
-			trial_fail(&sim->trial, "an empty disk was written to");
-	if (bits_count(rig_disk_mask(sim->rig) | sim->dead) >
-	    RIG_DISKS_MAX - bits_count(sim->dead) * 2)
+	uint64_t empty = empty_disks(sim);
+
+	if (sim->dead & ~empty)
+		trial_fail(&sim->trial, "an empty disk was written to");
+	/* Each attempt that is cut short uses up some disks. */
+	if (bits_count(rig_disk_mask(sim->rig)) > RIG_DISKS_MAX / 2)
 		sim->writes_to_cut = 0;
 	sim->away = 0;
 	reset_faults(sim);
 	store_probe(sim->rig->store);
 	if (!worked(sim, 0, "probe") ||
-	    !worked(sim, replace(sim, sim->dead), "replace") ||
+	    !worked(sim, replace(sim, empty), "replace") ||
 	    !worked(sim, rig_repair(sim->rig, NULL), "repair") ||
 	    !worked(sim, scrub_to_health(sim), "scrub"))
 		return;

@@ -142,6 +142,31 @@ static void a_cut_during_a_replacement(void)
 		(struct fault){ FAULT_CUT, .calls = FAULT_WRITES });
 }
 
+#define PADDING 40
+
+static void checkpoint(struct rig *rig)
+{
+	if (!rig_open(rig))
+		(void)rig_close(rig);
+	rig_crash(rig);
+	ram_disk_wipe(rig->disks[faults_calls(rig->faults, FAULT_WRITES) % 3]);
+	rig_delete_index(rig);
+	REQUIRE_EQUAL(rig_open(rig), 0);
+	records_check_padding(rig, PADDING);
+	REQUIRE_EQUAL(files_check(rig, 1), 0);
+}
+
+static void a_cut_in_a_checkpoint_of_several_parts(void)
+{
+	struct rig *base = pool_filled("raid5", 3);
+
+	records_pad(base, PADDING);
+	REQUIRE_EQUAL(store_flush(base->store), 0);
+	rig_crash(base);
+	at_every_call(base, (struct fault){ FAULT_CUT, .calls = FAULT_WRITES },
+		      checkpoint);
+}
+
 static void a_failed_create_leaves_nothing(void)
 {
 	const struct rig_shape shape = { "raid5", 3 };
@@ -171,4 +196,5 @@ static void a_failed_create_leaves_nothing(void)
 UNIT_MAIN(UNIT(an_error_in_daily_use), UNIT(a_disk_that_goes_in_daily_use),
 	  UNIT(a_flipped_bit_in_daily_use), UNIT(a_lost_write_in_daily_use),
 	  UNIT(an_error_during_a_replacement), UNIT(a_cut_during_a_replacement),
+	  UNIT(a_cut_in_a_checkpoint_of_several_parts),
 	  UNIT(a_failed_create_leaves_nothing))

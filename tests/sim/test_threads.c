@@ -198,6 +198,8 @@ static void p2_a_cut_among_many_threads_leaves_a_prefix(void)
 		writers[i].rig = rig;
 		writers[i].ino = entry.stat.st_ino;
 	}
+	/* So that writes land in the middle of a checkpoint's scan. */
+	records_pad(rig, 8);
 	REQUIRE_EQUAL(store_flush(rig->store), 0);
 	for (unsigned round = 0; round < rounds; round++) {
 		struct rig *host;
