@@ -130,7 +130,7 @@ static int adopt(struct store *store, const struct label_checkpoint *next,
 		label->journal_count * sizeof(*old));
 	label->checkpoint = *next;
 	if (!label->journal_count)
-		store->journal.open = store->journal.thin = false;
+		store->journal.open = false;
 	store->journal_bytes -= journal_bytes;
 	store->checkpointed_bytes = index_bytes(store->index);
 	FOR_BITS (i, store->known)

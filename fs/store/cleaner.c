@@ -191,13 +191,23 @@ static int has_room(struct store *store, uint64_t bytes)
 }
 
 /* 1: something was gained, so it is worth looking again. */
-static int gain_room(struct store *store)
+static int gain_room(struct store *store, uint64_t *stored_bytes)
 {
 	int rc = trash_reap(store, true);
 
-	if (rc)
-		return MIN(rc, 1);
+	if (rc < 0)
+		return rc;
 	lock(store);
+
+	/* Removing what a failed seal left behind gains nothing. */
+	bool gained = rc && (!store->stuck_count ||
+			     store->stored_bytes < *stored_bytes);
+
+	*stored_bytes = store->stored_bytes;
+	if (gained) {
+		unlock(store);
+		return 1;
+	}
 
 	bool stuck = store->stuck_count, shed = !stuck && shed_drafts(store);
 	bool hopeless = stuck || !space_dead(store) ||
@@ -217,6 +227,7 @@ static int gain_room(struct store *store)
 
 int cleaner_reclaim(struct store *store, uint64_t bytes)
 {
+	uint64_t stored_bytes = UINT64_MAX;
 	int rc;
 
 	pthread_mutex_lock(&store->clean_lock);
@@ -228,7 +239,7 @@ int cleaner_reclaim(struct store *store, uint64_t bytes)
 		rc = has_room(store, bytes);
 		if (rc)
 			break;
-		rc = gain_room(store);
+		rc = gain_room(store, &stored_bytes);
 		if (rc <= 0) {
 			rc = rc ? rc : has_room(store, bytes);
 			break;

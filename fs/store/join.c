@@ -165,6 +165,8 @@ static int seat(struct store *store, struct joiner *joiner)
 	int place = (int)bits_first(~store->known);
 	struct label_member entry = {
 		.address = memory_string(joiner->backend->address),
+		/* That of its first label. */
+		.generation = store->label->generation + 1,
 	};
 
 	while (!entry.id || label_find(store->label, entry.id) >= 0)

@@ -116,8 +116,8 @@ static void account(struct store *store, const struct label_journal *target)
 	FOR_BITS (i, target->holders)
 		store->members[i].journal_bytes += journal->unsent.len;
 	store->journal_bytes += journal->unsent.len;
-	journal->thin = bits_count(target->holders) <
-			MIN(roster_copies(store), bits_count(store->online));
+	journal->thin |= bits_count(target->holders) <
+			 MIN(roster_copies(store), bits_count(store->online));
 	journal->at += journal->unsent.len;
 	journal->number++;
 	journal->unsent.len = 0;
@@ -278,7 +278,7 @@ int journal_commit(struct store *store, bool restart)
 	return rc;
 }
 
-static int flush(struct store *store, bool strict)
+int journal_flush(struct store *store)
 {
 	lock(store);
 
@@ -286,7 +286,7 @@ static int flush(struct store *store, bool strict)
 	bool done = store->durable_changes >= wanted;
 
 	unlock(store);
-	if (done && !strict)
+	if (done)
 		return 0;
 
 	/* Whoever waits here is covered by the next commit: they share it. */
@@ -296,18 +296,37 @@ static int flush(struct store *store, bool strict)
 			 ? 0
 			 : journal_commit(store, false);
 
-	if (!rc && strict && store->journal.thin)
-		rc = -ENOSPC;
 	pthread_mutex_unlock(&store->commit_lock);
 	return rc;
 }
 
-int journal_flush(struct store *store)
+/* Locked. Replay needs every frame, so only a checkpoint makes up for one. */
+static bool is_thin(struct store *store)
 {
-	return flush(store, false);
+	if (metadata_margin(store) + 1 >=
+	    (int)MIN(roster_copies(store), bits_count(store->online)))
+		store->journal.thin = false;
+	return store->journal.thin;
+}
+
+static int check_copies(struct store *store)
+{
+	lock(store);
+
+	bool thin = is_thin(store);
+
+	unlock(store);
+	return thin ? -ENOSPC : 0;
 }
 
 int store_flush(struct store *store)
 {
-	return flush(store, true);
+	int rc = journal_flush(store);
+
+	if (rc || !check_copies(store))
+		return rc;
+	space_refresh(store, 0);
+	if (checkpoint_if(store, is_thin) == 0)
+		trash_reap(store, true);
+	return check_copies(store);
 }

@@ -61,7 +61,7 @@ static int step(struct source *source, const struct need *need,
 			tell_copy(source, bits_first(movable), options);
 	} else {
 		rc = rebuild_shards(source, need, need->wanted, options);
-		if (rc == -EIO)
+		if (rc == -EIO || rc == -EILSEQ)
 			rc = rebuild_from_data(source, need);
 	}
 	return rc ? rc : -EAGAIN;
@@ -129,5 +129,8 @@ int store_mend(struct store *store, uint64_t id,
 	if (rc == -EIO && need.given_up && !options->dry_run)
 		rc = salvage(store, id);
 	gate_leave(store, &ticket);
+	/* Bytes that fail a digest must not be salvaged under new checksums. */
+	if (rc == -EILSEQ)
+		return -EIO;
 	return rc == -EAGAIN ? -ENOTCONN : rc;
 }

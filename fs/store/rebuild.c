@@ -184,7 +184,7 @@ static int rebuild_here(struct source *source, struct route *route,
 	buffer_drop(blocks);
 	rc = plan->params || digests_match(source, next, lost)
 		     ? put_and_commit(source, &coded, lost, plan->params)
-		     : -EIO;
+		     : -EILSEQ;
 	coded_free(&coded);
 	return rc;
 }
@@ -263,7 +263,7 @@ int rebuild_from_data(struct source *source, const struct need *need)
 		rc = digests_match(source, &next, need->wanted)
 			     ? put_and_commit(source, &coded, need->wanted,
 					      false)
-			     : -EIO;
+			     : -EILSEQ;
 	coded_free(&coded);
 	return rc;
 }

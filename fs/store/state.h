@@ -84,7 +84,7 @@ struct draft {
 /* All under commit_lock. */
 struct journal {
 	bool open; /* frames go on in the label's last journal */
-	bool thin; /* full disks leave it short of copies */
+	bool thin; /* under `lock`: full disks left a frame short of copies */
 	uint64_t at;
 	uint64_t number;      /* of the next frame */
 	struct writer unsent; /* a frame that is not yet durable */

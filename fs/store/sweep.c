@@ -230,6 +230,17 @@ int sweep_unswept(struct store *store)
 	return rc;
 }
 
+/* A power cut may undo a removal, even one made before a clean close. */
+static void note_strays(const struct stock *stock)
+{
+	lock(stock->store);
+	for (size_t i = 0; i < stock->count; i++)
+		if (!stock->used[i] && is_disposable(stock->objects[i].name))
+			stock->store->label->members[stock->place].unswept =
+				true;
+	unlock(stock->store);
+}
+
 int sweep_inventory(struct store *store, uint64_t places)
 {
 	int rc = 0;
@@ -240,6 +251,8 @@ int sweep_inventory(struct store *store, uint64_t places)
 		int one = take_stock(store, (int)i, &stock);
 
 		rc = rc || one == -ENOTCONN || one == -ETIMEDOUT ? rc : one;
+		if (!one)
+			note_strays(&stock);
 		stock_free(&stock);
 	}
 	gate_open(store);
