@@ -13,7 +13,9 @@ foreach name : ['maths', 'specs', 'vectors', 'erasures', 'planner', 'fr', 'fmsr'
   )
 endforeach
 
-test(
-  'codec-bench', find_program('bench.sh'),
-  suite: 'mount', env: script_env, depends: programs, timeout: 600,
-)
+foreach name : ['bench', 'pools']
+  test(
+    'codec-' + name, find_program(name + '.sh'),
+    suite: 'mount', env: script_env, depends: programs, timeout: 900,
+  )
+endforeach
