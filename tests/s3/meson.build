@@ -8,3 +8,4 @@ foreach name, suites : {'backend': ['s3', 'threads'], 'lease': ['s3', 'threads']
   program = executable('test_' + name, 'test_' + name + '.c', link_with: s3_fixture, dependencies: s3_deps)
   test('s3-' + name, gateway, args: program, suite: suites, timeout: 600)
 endforeach
+test('s3-pool', gateway, args: files('pool.sh'), suite: 's3', env: script_env, depends: programs, timeout: 900)
