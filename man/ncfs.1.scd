@@ -76,7 +76,7 @@ go to standard output. Messages and progress go to standard error.
 *add*
 	Makes the backends part of the pool. A layout that spans all backends, such
 	as *raid6*, widens, and its data is coded afresh. In one of fixed width, such
-	as *rs:4+2*, new data uses them and old data stays where it is.
+	as *rs:4+2*, only enough data moves for the new room to be usable.
 
 *remove*
 	Moves a backend's data to the others, rebuilding it if the backend is

@@ -59,8 +59,8 @@ const struct command add_command = {
 	.flags =
 		(const struct flag[]){ FLAG_KEY, FLAG_LIMIT, FLAG_JSON, { 0 } },
 	.details = "A layout that spans all backends, such as raid6, widens, "
-		   "and its data is\ncoded afresh. In any other, new data uses "
-		   "them and old data stays.\n",
+		   "and its data is\ncoded afresh. In any other, only enough "
+		   "moves for the new room to be usable.\n",
 	.run = run_add,
 };
 

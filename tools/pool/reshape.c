@@ -50,10 +50,16 @@ static void note_unfinished(struct store *store, const json_t *request)
 }
 
 static int run_noted(struct task *task,
-		     int (*wish)(struct change *, const json_t *))
+		     int (*wish)(struct change *, const json_t *), bool balance)
 {
 	int rc = change_run(task, wish);
 
+	/* One new disk is of no use to a full pool until old shards move to it.
+	 */
+	while (!rc && balance && store_balance(task->pool->store) > 0)
+		if (task->cancelled)
+			return error_set(&task->error, -ECANCELED,
+					 "interrupted");
 	if (!rc && !task->cancelled)
 		note_write(task->pool->store, NOTE_UNFINISHED, NULL, 0);
 	return rc;
@@ -89,7 +95,7 @@ static int wish_add(struct change *change, const json_t *request)
 
 int add_run(struct task *task)
 {
-	return run_noted(task, wish_add);
+	return run_noted(task, wish_add, true);
 }
 
 static int wish_remove(struct change *change, const json_t *request)
@@ -119,7 +125,7 @@ static int wish_remove(struct change *change, const json_t *request)
 
 int remove_run(struct task *task)
 {
-	return run_noted(task, wish_remove);
+	return run_noted(task, wish_remove, false);
 }
 
 static int wish_convert(struct change *change, const json_t *request)
