@@ -119,6 +119,7 @@ The first five options take lists, separated by commas. Every combination is run
 *--disk-model* none|hdd
 	With hdd, each backend is as slow as a 500 GB disk at 7200 rpm, with a mean
 	seek of 8.5 ms, 150 MB/s and no cache, that serves one request at a time.
+	A warning says when a busy host has added over 10% to that time.
 
 *--one-disk*
 	Models one disk with a partition for each backend.
@@ -143,8 +144,8 @@ The first five options take lists, separated by commas. Every combination is run
 	Prints the settings, _gain_percent_, and the objects _sequential_ and _hot_.
 	Each has the means of _rebuild_seconds_, _throughput_mib_s_, _mean_ms_,
 	_p99_ms_, _good_requests_, _bad_requests_, _bad_percent_, _requests_,
-	_segments_, _bytes_read_ and _bytes_written_, and the same for each of its
-	_runs_. A sweep prints a list of such _points_.
+	_segments_, _bytes_read_, _bytes_written_ and _host_delay_percent_, and the
+	same for each of its _runs_. A sweep prints a list of such _points_.
 
 *--csv*
 	Prints a row for each run of each order.

@@ -189,10 +189,10 @@ static void the_disk_places_objects_and_serves_one_at_a_time(void)
 	REQUIRE_EQUAL(backend->ops->put(backend, "b", &part, 1), 0);
 	REQUIRE_EQUAL(backend->ops->put(backend, "a", &part, 1), 0);
 	object_read(backend, "b");
-	REQUIRE(disk_busy_ms(disk) == 0);
+	REQUIRE(disk_totals(disk).busy_ms == 0);
 	disk_charge(disk, true);
 	object_read(backend, "a");
-	REQUIRE(fabs(disk_busy_ms(disk) - OBJECT_BYTES / 150e3) < 1e-9);
+	REQUIRE(fabs(disk_totals(disk).busy_ms - OBJECT_BYTES / 150e3) < 1e-9);
 
 	uint64_t start_ns = clock_ns();
 

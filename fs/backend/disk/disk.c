@@ -41,7 +41,7 @@ struct disk {
 	bool charging;
 	uint64_t head;
 	uint64_t free_at_ns; /* when the last request taken will be done */
-	double busy_ms;
+	struct disk_totals totals;
 	struct partition partitions[];
 };
 
@@ -97,14 +97,14 @@ void disk_charge(struct disk *disk, bool on)
 	pthread_mutex_unlock(&disk->lock);
 }
 
-double disk_busy_ms(struct disk *disk)
+struct disk_totals disk_totals(struct disk *disk)
 {
 	pthread_mutex_lock(&disk->lock);
 
-	double busy_ms = disk->busy_ms;
+	struct disk_totals totals = disk->totals;
 
 	pthread_mutex_unlock(&disk->lock);
-	return busy_ms;
+	return totals;
 }
 
 static int name_compare(const void *a, const void *b)
@@ -159,21 +159,26 @@ static uint64_t request_add(struct disk_backend *self, const char *name,
 		done_ns =
 			MAX(now, disk->free_at_ns) + (uint64_t)(cost_ms * 1e6);
 		disk->free_at_ns = done_ns;
-		disk->busy_ms += cost_ms;
+		disk->totals.busy_ms += cost_ms;
 	}
 	pthread_mutex_unlock(&disk->lock);
 	return done_ns;
 }
 
 /* The real work was done meanwhile, so it adds nothing unless it is slower. */
-static int request_end(uint64_t done_ns, int rc)
+static int request_end(struct disk *disk, uint64_t done_ns, int rc)
 {
 	struct timespec until = { (time_t)(done_ns / 1000000000),
 				  (long)(done_ns % 1000000000) };
 
-	while (done_ns && clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME,
-					  &until, NULL) == EINTR)
+	if (!done_ns)
+		return rc;
+	while (clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL) ==
+	       EINTR)
 		;
+	pthread_mutex_lock(&disk->lock);
+	disk->totals.late_ms += (double)(clock_ns() - done_ns) / 1e6;
+	pthread_mutex_unlock(&disk->lock);
 	return rc;
 }
 
@@ -188,8 +193,9 @@ static int disk_read(struct backend *backend, const char *name,
 	struct disk_backend *self = self_of(backend);
 	uint64_t done_ns = request_add(self, name, 0, ranges, count);
 
-	return request_end(done_ns, self->inner->ops->read(self->inner, name,
-							   ranges, count));
+	return request_end(
+		self->disk, done_ns,
+		self->inner->ops->read(self->inner, name, ranges, count));
 }
 
 static int disk_put(struct backend *backend, const char *name,
@@ -203,8 +209,9 @@ static int disk_put(struct backend *backend, const char *name,
 
 	uint64_t done_ns = request_add(self, name, whole.len, &whole, 1);
 
-	return request_end(done_ns, self->inner->ops->put(self->inner, name,
-							  parts, count));
+	return request_end(
+		self->disk, done_ns,
+		self->inner->ops->put(self->inner, name, parts, count));
 }
 
 static int disk_append(struct backend *backend, const char *name, uint64_t at,
@@ -215,8 +222,9 @@ static int disk_append(struct backend *backend, const char *name, uint64_t at,
 	uint64_t done_ns = request_add(
 		self, name, roundup(at + len, APPEND_ROOM_BYTES), &range, 1);
 
-	return request_end(done_ns, self->inner->ops->append(self->inner, name,
-							     at, bytes, len));
+	return request_end(
+		self->disk, done_ns,
+		self->inner->ops->append(self->inner, name, at, bytes, len));
 }
 
 static int disk_remove(struct backend *backend, const char *name)

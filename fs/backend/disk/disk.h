@@ -42,5 +42,13 @@ struct backend *disk_wrap(struct disk *disk, unsigned partition,
 
 /* A new disk charges nothing, so that it can be filled quickly. */
 void disk_charge(struct disk *disk, bool on);
-/* All that it has charged. */
-double disk_busy_ms(struct disk *disk);
+
+/* Of all the requests that it has charged for. */
+struct disk_totals {
+	double busy_ms;
+	/* From when each was done until its caller ran again: the host's fault.
+	 */
+	double late_ms;
+};
+
+struct disk_totals disk_totals(struct disk *disk);

@@ -12,6 +12,7 @@
 
 #define POINTS_MAX 1000
 #define RUNS_MAX 1000
+#define HOST_DELAY_PERCENT_MAX 10
 
 /* Sets one of the settings that can be swept, from its flag. */
 static int setting_read(const struct arguments *one, const char *name,
@@ -220,9 +221,29 @@ static int sweep_run(struct sweep *sweep, struct error *error)
 	return rc;
 }
 
+static void delay_warn(const struct sweep *sweep)
+{
+	double worst = 0;
+
+	for (unsigned i = 0; i < sweep->point_count; i++)
+		for (unsigned run = 0; run < sweep->run_count; run++)
+			for (unsigned o = 0; o < ORDER_COUNT; o++)
+				worst = MAX(
+					worst,
+					sweep->points[i]
+						.runs[run]
+						.of[o]
+						   [FIGURE_HOST_DELAY_PERCENT]);
+	if (worst > HOST_DELAY_PERCENT_MAX)
+		log_warning("this machine is busy, and added up to %.0f%% to "
+			    "the disks' time; measure on a quiet one",
+			    worst);
+}
+
 static void sweep_print(const struct arguments *arguments,
 			const struct sweep *sweep)
 {
+	delay_warn(sweep);
 	if (flag_given(arguments, "json"))
 		sweep_print_json(sweep);
 	else if (flag_given(arguments, "csv"))

@@ -37,6 +37,7 @@ static const struct {
 	[FIGURE_SEGMENTS] = { "segments", true },
 	[FIGURE_BYTES_READ] = { "bytes_read", true },
 	[FIGURE_BYTES_WRITTEN] = { "bytes_written", true },
+	[FIGURE_HOST_DELAY_PERCENT] = { "host_delay_percent", false },
 };
 
 /* The mean over the runs, as y, with the least and the most. */

@@ -55,6 +55,19 @@ void rig_charge(struct rig *rig, bool on)
 		disk_charge(rig->disks[i], on);
 }
 
+double rig_delay_percent(struct rig *rig)
+{
+	double busy_ms = 0, late_ms = 0;
+
+	for (unsigned i = 0; i <= rig->options->nodes && rig->disks[i]; i++) {
+		struct disk_totals totals = disk_totals(rig->disks[i]);
+
+		busy_ms += totals.busy_ms;
+		late_ms += totals.late_ms;
+	}
+	return busy_ms > 0 ? 100 * late_ms / busy_ms : 0;
+}
+
 static int scratch_make(struct rig *rig, struct error *error)
 {
 	const char *parent =

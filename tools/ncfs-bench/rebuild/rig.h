@@ -48,3 +48,5 @@ struct backend *rig_backend(struct rig *rig, unsigned index);
 /* Deletes a backend's directory. */
 void rig_lose(struct rig *rig, unsigned index);
 void rig_charge(struct rig *rig, bool on);
+/* What the host added to the modelled disks' time. 0 with no model. */
+double rig_delay_percent(struct rig *rig);

@@ -170,6 +170,7 @@ static int rebuild_under_reads(struct trial *trial,
 	figures[FIGURE_SEGMENTS] = (double)report.total.segments;
 	figures[FIGURE_BYTES_READ] = (double)report.total.bytes_read;
 	figures[FIGURE_BYTES_WRITTEN] = (double)report.total.bytes_written;
+	figures[FIGURE_HOST_DELAY_PERCENT] = rig_delay_percent(rig);
 	return 0;
 }
 
