@@ -2,7 +2,7 @@
 # kill -9 of the daemon under SQLite commits and file writes. After each kill,
 # all that was acknowledged must be there, also without two of the backends.
 # ROUNDS sets the number of kills. With POWER=1 the backends are on ext4 on loop
-# devices, which lose power at each kill; that needs xfs_io.
+# devices, which lose power at each kill.
 # shellcheck source=tests/support/lib.sh
 . "$(dirname "$0")/../support/lib.sh"
 
@@ -72,12 +72,14 @@ disks_up() {
 # A shutdown that does not flush ext4's log drops all that was not synced. The
 # daemon is stopped first, so that it sees no disk outlive another.
 crash() {
-	local disk
 	if [[ $power ]]; then
 		kill -STOP "$(daemon_pid mnt)"
-		for disk in disk{0..5}; do
-			as_root xfs_io -xc shutdown "$disk"
-		done
+		as_root python3 - disk{0..5} <<-EOF
+			import fcntl, os, struct, sys
+			SHUTDOWN, NO_LOG_FLUSH = 0x8004587D, struct.pack("I", 2)
+			for disk in sys.argv[1:]:
+			    fcntl.ioctl(os.open(disk, os.O_RDONLY), SHUTDOWN, NO_LOG_FLUSH)
+		EOF
 	fi
 	pool_crash mnt
 	if [[ $power ]]; then

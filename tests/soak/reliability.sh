@@ -1,0 +1,31 @@
+#!/bin/bash
+# The reliability tests at full size:
+#
+#	tests/soak/reliability.sh BUILD-DIRECTORY [PART...]
+#
+# The parts are cuts, sweep, threads, kills, power, rot and full. The part
+# `power` needs loop devices and mkfs.ext4.
+set -euo pipefail
+
+build=$(realpath "${1:?which build directory?}")
+scripts=$(dirname "$0")/../sim
+PATH=$build/tools/ncfs:$build/tools/ncfs-repair:$build/tests/sim:$PATH
+shift
+(($#)) || set -- cuts sweep threads kills power rot full
+
+for part; do
+	case $part in
+	cuts) ncfs-sim --cuts 100000 ;;
+	sweep) ncfs-sim --sweep --steps 60 ;;
+	threads) NCFS_SIM_ROUNDS=1000 test_threads ;;
+	kills) ROUNDS=100 "$scripts/crash.sh" ;;
+	power) ROUNDS=25 POWER=1 "$scripts/crash.sh" ;;
+	rot)
+		ROUNDS=12 BIG=8M LAYOUTS="raid5/4 raid6/6 rs:4+3/8 mirror:2/3 raid1/3
+			embr/4 fr/5 lrc:7,3/7 src:3+2/5 clay:4+2/6 fmsr/5" \
+			"$scripts/rot.sh"
+		;;
+	full) ROUNDS=10 TIMES=10 DISK_MIB=64 "$scripts/full.sh" ;;
+	*) echo "$0: there is no part '$part'" >&2 && exit 2 ;;
+	esac
+done
