@@ -38,8 +38,10 @@ uint64_t labels_put(struct store *store, uint64_t places, uint64_t *full)
 	uint64_t done = roster_write(store, batch, full);
 
 	lock(store);
-	FOR_BITS (i, done)
+	FOR_BITS (i, done) {
 		store->members[i].next_copy ^= 1;
+		store->members[i].generation = label->generation;
+	}
 	unlock(store);
 	return done;
 }
@@ -77,12 +79,35 @@ static int one_round(struct store *store, uint64_t party)
 	return rc;
 }
 
+/*
+ * Locked. A member that is back will be sent a label that is confirmed further
+ * than the others know of it. They hear of that first, in a round of their own:
+ * after a cut it would otherwise look like a second history.
+ */
+static void announce_returns(struct store *store)
+{
+	uint64_t current = 0, full;
+
+	FOR_BITS (i, store->online)
+		if (store->members[i].generation >= store->label->confirmed)
+			current |= BIT(i);
+	if (!current || current == store->online ||
+	    !roster_has_quorum(store, store->online))
+		return;
+	propose(store);
+	store->relabel = true;
+	unlock(store);
+	labels_put(store, current, &full);
+	lock(store);
+}
+
 int labels_write(struct store *store)
 {
 	int rc = -EAGAIN;
 
 	while (rc == -EAGAIN) {
 		lock(store);
+		announce_returns(store);
 
 		bool quorum = roster_has_quorum(store, store->online);
 		uint64_t party = quorum ? propose(store) : 0;

@@ -39,7 +39,8 @@ struct member {
 	struct link *link; /* NULL until its label is found */
 	enum member_state state;
 	uint64_t down_since_ms;
-	unsigned next_copy; /* of the label: the older one */
+	unsigned next_copy;  /* of the label: the older one */
+	uint32_t generation; /* of the newest label that it holds */
 	struct backend_space space;
 	uint64_t journal_bytes;
 	double credit; /* towards its next shard */

@@ -69,6 +69,7 @@ static bool attach(struct store *store, const struct call *call, int place)
 	member->link = call->link;
 	member->state = MEMBER_ONLINE;
 	member->next_copy = finding->older_copy;
+	member->generation = finding->label ? finding->label->generation : 0;
 	member->space = call->space;
 	member->has_ballast = false;
 	entry->unswept |= behind;

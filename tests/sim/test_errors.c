@@ -10,6 +10,7 @@
 static void at_every_call(struct rig *base, struct fault fault,
 			  void (*scene)(struct rig *))
 {
+	enum fault_tear first_tear = fault.tear;
 	bool struck = true;
 
 	for (fault.skip = 0; struck; fault.skip++) {
@@ -17,7 +18,7 @@ static void at_every_call(struct rig *base, struct fault fault,
 
 		if (getenv("NCFS_SIM_TRACE"))
 			fprintf(stderr, "call %ju\n", (uintmax_t)fault.skip);
-		fault.tear = fault.skip % TEAR_KINDS;
+		fault.tear = (first_tear + fault.skip) % TEAR_KINDS;
 		faults_add(rig->faults, &fault);
 		scene(rig);
 		struck = faults_struck(rig->faults);
@@ -142,6 +143,38 @@ static void a_cut_during_a_replacement(void)
 		(struct fault){ FAULT_CUT, .calls = FAULT_WRITES });
 }
 
+static void return_and_leave(struct rig *rig)
+{
+	struct ram_disk *disk = rig->disks[0];
+
+	(void)rig_open(rig);
+	rig_crash(rig);
+	rig->disks[0] = NULL;
+	REQUIRE_EQUAL(rig_open(rig), 0);
+	REQUIRE_EQUAL(files_write(rig, 2), 0);
+	REQUIRE_EQUAL(rig_close(rig), 0);
+	rig->disks[0] = disk;
+	require_full_recovery(rig, 2);
+}
+
+/* It alone may get a new label, which must not pass for a second history. */
+static void a_cut_as_a_disk_comes_back(void)
+{
+	struct rig *base = crashed_pool("raid6", 6);
+
+	faults_add(base->faults,
+		   &(struct fault){ FAULT_GONE, .backends = BIT(0) });
+	REQUIRE_EQUAL(rig_open(base), 0);
+	pool_remount(base);
+	rig_crash(base);
+	for (unsigned tear = 0; tear < TEAR_KINDS; tear++)
+		at_every_call(rig_clone(base, base->disks),
+			      (struct fault){ FAULT_CUT, .calls = FAULT_WRITES,
+					      .tear = tear },
+			      return_and_leave);
+	rig_free(base);
+}
+
 #define PADDING 40
 
 static void checkpoint(struct rig *rig)
@@ -197,4 +230,5 @@ UNIT_MAIN(UNIT(an_error_in_daily_use), UNIT(a_disk_that_goes_in_daily_use),
 	  UNIT(a_flipped_bit_in_daily_use), UNIT(a_lost_write_in_daily_use),
 	  UNIT(an_error_during_a_replacement), UNIT(a_cut_during_a_replacement),
 	  UNIT(a_cut_in_a_checkpoint_of_several_parts),
+	  UNIT(a_cut_as_a_disk_comes_back),
 	  UNIT(a_failed_create_leaves_nothing))
