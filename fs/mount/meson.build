@@ -1,1 +1,1 @@
-fs_sources += files('dispatch.c', 'mount.c', 'requests.c')
+fs_sources += files('dispatch.c', 'mount.c', 'requests.c', 'setgid.c')

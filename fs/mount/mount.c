@@ -17,16 +17,15 @@
 struct mount {
 	struct served served;
 	char *mountpoint;
-	struct fuse_session *session;
 	struct dispatch *dispatch;
 };
 
 /* One that ends in "=" takes a value. */
 static const char *const options_passed[] = {
-	"allow_other", "auto_unmount", "ro",	       "rw",	"suid",
-	"nosuid",      "dev",	       "nodev",	       "exec",	"noexec",
-	"sync",	       "async",	       "dirsync",      "debug", "context=",
-	"fscontext=",  "defcontext=",  "rootcontext=", NULL,
+	"allow_other", "ro",	       "rw",	"suid",	    "nosuid",
+	"dev",	       "nodev",	       "exec",	"noexec",   "sync",
+	"async",       "dirsync",      "debug", "context=", "fscontext=",
+	"defcontext=", "rootcontext=", NULL,
 };
 
 /* What is always so, and access times, which reads never change. */
@@ -129,10 +128,10 @@ static int session_new(struct mount *mount, const struct mount_options *options,
 	struct fuse_args args = FUSE_ARGS_INIT(3, argv);
 
 	if (!rc)
-		mount->session =
+		mount->served.session =
 			fuse_session_new(&args, &request_ops,
 					 sizeof(request_ops), &mount->served);
-	if (!rc && !mount->session)
+	if (!rc && !mount->served.session)
 		rc = error_set(error, -EINVAL, "bad mount options: %s",
 			       complaint->text);
 	fuse_opt_free_args(&args);
@@ -185,13 +184,13 @@ static void read_ahead_raise(const char *mountpoint)
 
 static int session_start(struct mount *mount, struct error *error)
 {
-	if (fuse_session_mount(mount->session, mount->mountpoint))
+	if (fuse_session_mount(mount->served.session, mount->mountpoint))
 		return error_set(error, -EIO, "cannot mount on %s: %s",
 				 mount->mountpoint,
 				 complaint->text[0] ? complaint->text
 						    : "fusermount3 refused");
 
-	int rc = dispatch_start(mount->session, &mount->dispatch);
+	int rc = dispatch_start(mount->served.session, &mount->dispatch);
 
 	if (rc)
 		return error_set(error, rc, "cannot serve %s: %s",
@@ -248,9 +247,9 @@ int mount_close(struct mount *mount)
 {
 	int rc = mount->dispatch ? dispatch_free(mount->dispatch) : 0;
 
-	if (mount->session) {
-		fuse_session_unmount(mount->session);
-		fuse_session_destroy(mount->session);
+	if (mount->served.session) {
+		fuse_session_unmount(mount->served.session);
+		fuse_session_destroy(mount->served.session);
 	}
 	if (mount->served.tree)
 		tree_close(mount->served.tree);

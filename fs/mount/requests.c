@@ -7,9 +7,11 @@
 #include "fs/mount/requests.h"
 
 #include "fs/base/util.h"
+#include "fs/mount/setgid.h"
 #include "fs/tree/acl.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/xattr.h>
 #include <unistd.h>
@@ -152,7 +154,14 @@ static void on_setattr(fuse_req_t req, fuse_ino_t ino, struct stat *stat,
 			  (set & FUSE_SET_ATTR_ATIME ? TREE_ATIME : 0) |
 			  (set & FUSE_SET_ATTR_MTIME ? TREE_MTIME : 0);
 
+	/* One that sets nothing comes before a write that drops privileges. */
+	bool alters = !fields || fields & (TREE_SIZE | TREE_UID | TREE_GID);
+
 	(void)file;
+	if (alters && !(fields & TREE_MODE) &&
+	    setgid_is_lost(req, tree_of(req), ino, &stat->st_mode) &&
+	    !S_ISDIR(stat->st_mode))
+		fields |= TREE_MODE;
 	if (set & FUSE_SET_ATTR_ATIME_NOW)
 		stat->st_atim.tv_nsec = UTIME_NOW;
 	if (set & FUSE_SET_ATTR_MTIME_NOW)
@@ -223,11 +232,30 @@ static void on_rmdir(fuse_req_t req, fuse_ino_t dir, const char *name)
 	reply_status(req, names_sync(req, tree_rmdir(tree_of(req), dir, name)));
 }
 
+/* The kernel would keep a moved directory's listing, with the old "..". */
+static void listing_expire(struct served *served, fuse_ino_t dir,
+			   const char *name)
+{
+	struct tree_entry entry;
+
+	if (tree_lookup(served->tree, dir, name, &entry))
+		return;
+	if (S_ISDIR(entry.stat.st_mode))
+		fuse_lowlevel_notify_inval_inode(served->session,
+						 entry.stat.st_ino, 0, 0);
+	tree_forget(served->tree, entry.stat.st_ino, 1);
+}
+
 static void on_rename(fuse_req_t req, fuse_ino_t dir, const char *name,
 		      fuse_ino_t new_dir, const char *new_name, unsigned flags)
 {
 	int rc = tree_rename(tree_of(req), dir, name, new_dir, new_name, flags);
 
+	if (!rc && dir != new_dir) {
+		listing_expire(served_of(req), new_dir, new_name);
+		if (flags & RENAME_EXCHANGE)
+			listing_expire(served_of(req), dir, name);
+	}
 	reply_status(req, names_sync(req, rc));
 }
 
@@ -383,41 +411,14 @@ static void on_statfs(fuse_req_t req, fuse_ino_t ino)
 	fuse_reply_statfs(req, &stat);
 }
 
-static bool caller_in_group(fuse_req_t req, gid_t gid)
-{
-	if (fuse_req_ctx(req)->gid == gid)
-		return true;
-
-	int size = fuse_req_getgroups(req, 0, NULL);
-
-	if (size <= 0)
-		return false;
-
-	gid_t *groups = memory_new(size, sizeof(*groups));
-	int count = fuse_req_getgroups(req, size, groups);
-	bool found = false;
-
-	for (int i = 0; i < MIN(count, size); i++)
-		found |= groups[i] == gid;
-	free(groups);
-	return found;
-}
-
-/* As with chmod, only root and the file's group may keep it setgid. */
-static bool acl_drops_setgid(fuse_req_t req, fuse_ino_t ino)
-{
-	struct stat stat;
-
-	return fuse_req_ctx(req)->uid &&
-	       !tree_getattr(tree_of(req), ino, &stat) &&
-	       stat.st_mode & S_ISGID && !caller_in_group(req, stat.st_gid);
-}
-
 static void on_setxattr(fuse_req_t req, fuse_ino_t ino, const char *name,
 			const char *value, size_t len, int flags)
 {
+	mode_t mode;
+
 	flags &= XATTR_CREATE | XATTR_REPLACE;
-	if (!strcmp(name, ACL_ACCESS_NAME) && acl_drops_setgid(req, ino))
+	if (!strcmp(name, ACL_ACCESS_NAME) &&
+	    setgid_is_lost(req, tree_of(req), ino, &mode))
 		flags |= TREE_XATTR_DROP_SETGID;
 	reply_status(req,
 		     tree_setxattr(tree_of(req), ino, name, value, len, flags));

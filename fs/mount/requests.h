@@ -7,6 +7,7 @@
 
 /* The session's user data. */
 struct served {
+	struct fuse_session *session;
 	struct store *store;
 	struct tree *tree;
 	bool sync_names;  /* -o sync or dirsync, which FUSE leaves to us */

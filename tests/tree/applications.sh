@@ -115,8 +115,13 @@ test_rm_frees_space_for_the_next_write() {
 	pool_unmount mnt
 }
 
-test_dirsync_needs_no_fsync() {
-	start -o dirsync
+test_sync_options_need_no_fsync() {
+	start -o sync
+	echo kept >mnt/a
+	pool_crash mnt
+	pool_mount tank.conf mnt -o dirsync
+	expect_equal "$(<mnt/a)" kept
+	rm mnt/a
 	mkdir mnt/a
 	mv mnt/a mnt/b
 	pool_crash mnt

@@ -93,6 +93,13 @@ test_setuid_and_setgid() {
 		expect_stat %a mnt/file 6777
 		as 11 sh -c "$change"
 		expect_stat %a mnt/file 777
+
+		# Setgid with no execute bit is kept only by the group.
+		install -m 2666 -g 20 /dev/null mnt/file
+		as 11:20 sh -c "$change"
+		expect_stat %a mnt/file 2666
+		as 11 sh -c "$change"
+		expect_stat %a mnt/file 666
 	done
 	chmod 6755 mnt/file
 	chown 11 mnt/file

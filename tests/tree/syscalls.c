@@ -118,6 +118,36 @@ static void rename_flags(void)
 	expect_file("free", "left");
 }
 
+static ino_t listed_parent(const char *path)
+{
+	DIR *dir = opendir(path);
+	ino_t parent = 0;
+
+	REQUIRE(dir);
+	for (struct dirent *entry; (entry = readdir(dir));)
+		if (!strcmp(entry->d_name, ".."))
+			parent = entry->d_ino;
+	closedir(dir);
+	return parent;
+}
+
+static void moved_directory_lists_new_parent(void)
+{
+	OK(mkdir("outer", 0755));
+	OK(mkdir("outer/inner", 0755));
+	OK(mkdir("top", 0755));
+
+	ino_t outer = listed_parent("outer/inner"), here = listed_parent("top");
+
+	REQUIRE(outer != here);
+	OK(renameat2(AT_FDCWD, "top", AT_FDCWD, "outer/inner",
+		     RENAME_EXCHANGE));
+	REQUIRE_EQUAL(listed_parent("top"), here);
+	REQUIRE_EQUAL(listed_parent("outer/inner"), outer);
+	OK(rename("top", "outer/second"));
+	REQUIRE_EQUAL(listed_parent("outer/second"), outer);
+}
+
 static void holes_past_4_gib(void)
 {
 	static const char zeros[PAGE];
@@ -285,6 +315,6 @@ static void list_while_removing(void)
 }
 
 UNIT_MAIN(UNIT(open_flags), UNIT(unlinked_while_open), UNIT(rename_flags),
-	  UNIT(holes_past_4_gib), UNIT(copy_range), UNIT(shared_mapping),
-	  UNIT(direct_io), UNIT(locks), UNIT(fifo_and_socket), UNIT(any_name),
-	  UNIT(list_while_removing))
+	  UNIT(moved_directory_lists_new_parent), UNIT(holes_past_4_gib),
+	  UNIT(copy_range), UNIT(shared_mapping), UNIT(direct_io), UNIT(locks),
+	  UNIT(fifo_and_socket), UNIT(any_name), UNIT(list_while_removing))
