@@ -1,11 +1,12 @@
 # Every NAME.SECTION.scd here is a page. After adding one, reconfigure.
 scdoc = find_program('scdoc', native: true)
+man_pages = []
 pages = run_command(
   'find', meson.current_source_dir(), '-name', '*.scd', '-printf', '%f\n',
   check: true,
 )
 foreach source : pages.stdout().split()
-  custom_target(
+  man_pages += custom_target(
     input: source,
     output: '@BASENAME@',
     command: scdoc,

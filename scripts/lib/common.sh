@@ -12,7 +12,7 @@ build_packages=(
 	libssl-dev meson pkgconf scdoc
 )
 test_packages=(
-	acl attr bash-completion ceph-mon ceph-osd curl git iproute2 jq
+	acl attr bash-completion ceph-mon ceph-osd curl fio git iproute2 jq
 	libcunit1-dev openssl procps python3 radosgw sqlite3
 )
 sanitizer_packages=(clang libclang-rt-dev llvm)
