@@ -5,6 +5,7 @@
 #include "recovery/scheduler.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <search.h>
 
 #define ATTEMPTS_MAX 3
@@ -245,4 +246,25 @@ struct backlog_counts backlog_counts(const struct backlog *backlog)
 	for (unsigned i = 0; i < backlog->flight_count; i++)
 		counts.waiting_bytes += backlog->flights[i].bytes;
 	return counts;
+}
+
+int backlog_verdict(const struct backlog_counts *counts, struct error *error)
+{
+	if (counts->lost)
+		return error_set(
+			error, -EIO,
+			"%" PRIu64 " segment%s cannot be rebuilt whole, as too "
+			"many shards are gone; ncfs scrub lists the files hit",
+			counts->lost, counts->lost == 1 ? "" : "s");
+	if (!counts->failed)
+		return 0;
+
+	bool full = counts->failure == -ENOSPC;
+
+	return error_set(
+		error, full ? -ENOSPC : -ENOTCONN,
+		"%" PRIu64 " segment%s not rebuilt, as a backend %s; "
+		"no data is lost, and a later repair goes on from here",
+		counts->failed, counts->failed == 1 ? " was" : "s were",
+		full ? "is full" : "failed on the way");
 }

@@ -39,3 +39,5 @@ void backlog_take(struct backlog *backlog, uint64_t segment, uint64_t bytes);
 void backlog_give_back(struct backlog *backlog, uint64_t segment, int rc);
 
 struct backlog_counts backlog_counts(const struct backlog *backlog);
+/* What recovery_repair() returns for a run that ended with these counts. */
+int backlog_verdict(const struct backlog_counts *counts, struct error *error);

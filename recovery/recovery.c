@@ -268,7 +268,7 @@ static int rehearse(struct store *store, const struct repair_options *options,
 	account_free(account);
 	if (rc != -ENOENT)
 		return error_set(error, rc, "cannot read the pool's index");
-	return worker_verdict(&counts, error);
+	return backlog_verdict(&counts, error);
 }
 
 int recovery_repair(struct recovery *recovery,

@@ -28,7 +28,8 @@ struct task {
 	struct worker *worker;
 	struct task *next;
 	uint64_t segment, bytes;
-	bool flush;
+	bool metadata; /* in place of a segment */
+	bool beside_metadata, flush;
 	int rc;
 	struct mend_report report;
 };
@@ -49,7 +50,9 @@ struct run {
 	struct workers *threads;
 	bool open; /* the account is */
 	bool scanning, metadata_due, settle_due;
-	bool mended; /* since the last scan began */
+	bool metadata_busy;
+	bool cramped; /* segments wait for the room that that may free */
+	bool mended;  /* since the last scan began */
 	unsigned closing_scans, unflushed;
 	uint64_t flushed_ms, wake_ms, retry_at_ms, retry_ms;
 	double paid_ms; /* the limit is used up to this time */
@@ -146,8 +149,10 @@ static void task_run(struct job *job)
 	struct worker *worker = task->worker;
 	struct mend_options options = account_mend_options(worker->account);
 
-	task->rc = store_mend(worker->store, task->segment, &options,
-			      &task->report);
+	task->rc = task->metadata
+			   ? store_mend_metadata(worker->store, &task->report)
+			   : store_mend(worker->store, task->segment, &options,
+					&task->report);
 	/* A failure lasts, so the flush that ends the run will report it. */
 	if (task->flush)
 		store_flush(worker->store);
@@ -164,7 +169,24 @@ static double price_ms(const struct worker *worker, uint64_t bytes)
 	return limit ? (double)bytes * 1000 / (double)limit : 0;
 }
 
-/* The list is at most REPAIR_WORKERS_MAX long. */
+static void segment_collect(struct worker *worker, struct task *task)
+{
+	struct run *run = &worker->run;
+
+	run->paid_ms += price_ms(worker, task->report.bytes_written) -
+			price_ms(worker, task->bytes);
+	account_segment(worker->account, task->segment, task->rc,
+			&task->report);
+	if (task->rc == -ENOSPC && task->beside_metadata) {
+		run->cramped = run->metadata_busy;
+		task->rc = -EAGAIN;
+	}
+	backlog_give_back(run->backlog, task->segment, task->rc);
+	if (task->rc == -EROFS)
+		run->rc = task->rc;
+}
+
+/* The list is no longer than there are threads. */
 static void tasks_collect(struct worker *worker, struct task *task)
 {
 	struct run *run = &worker->run;
@@ -172,14 +194,19 @@ static void tasks_collect(struct worker *worker, struct task *task)
 	if (!task)
 		return;
 	tasks_collect(worker, task->next);
-	run->paid_ms += price_ms(worker, task->report.bytes_written) -
-			price_ms(worker, task->bytes);
-	account_segment(worker->account, task->segment, task->rc,
-			&task->report);
-	backlog_give_back(run->backlog, task->segment, task->rc);
-	if (task->rc == -EROFS)
-		run->rc = task->rc;
+	if (task->metadata) {
+		run->metadata_busy = run->cramped = false;
+		run->metadata_rc = task->rc;
+		account_metadata(worker->account, &task->report);
+	} else {
+		segment_collect(worker, task);
+	}
 	free(task);
+}
+
+static bool is_in_flight(const struct run *run)
+{
+	return run->metadata_busy || backlog_counts(run->backlog).in_flight;
 }
 
 static void scan_start(struct worker *worker, bool retry)
@@ -228,7 +255,8 @@ static void run_open(struct worker *worker)
 	run->closing_scans = 0;
 	run->flushed_ms = clock_ms();
 	run->paid_ms = (double)run->flushed_ms;
-	run->threads = workers_new(worker->manual ? 0 : run->options.workers);
+	run->threads =
+		workers_new(worker->manual ? 0 : run->options.workers + 1);
 	account_open(worker->account, &run->options, run->commanded);
 }
 
@@ -255,7 +283,7 @@ static void run_log(struct worker *worker, const struct backlog_counts *counts)
 			 report.total.segments,
 			 report.total.segments == 1 ? "" : "s",
 			 report.total.seconds);
-	if (worker_verdict(counts, &error))
+	if (backlog_verdict(counts, &error))
 		log_warning("%s", error.text);
 }
 
@@ -331,7 +359,8 @@ static enum worker_state dispatch(struct worker *worker)
 	struct run *run = &worker->run;
 	uint64_t segment, bytes;
 
-	if (backlog_counts(run->backlog).in_flight >= run->options.workers ||
+	if (run->cramped ||
+	    backlog_counts(run->backlog).in_flight >= run->options.workers ||
 	    !backlog_first(run->backlog, &segment, &bytes) ||
 	    !limit_allows(worker, bytes))
 		return WORKER_WAITING;
@@ -342,6 +371,7 @@ static enum worker_state dispatch(struct worker *worker)
 			       .worker = worker,
 			       .segment = segment,
 			       .bytes = bytes,
+			       .beside_metadata = run->metadata_busy,
 			       .flush = flush_is_due(worker) };
 	backlog_take(run->backlog, segment, bytes);
 	run->mended = true;
@@ -358,15 +388,26 @@ static void scan_continue(struct run *run)
 		run->rc = rc;
 }
 
-static void metadata_mend(struct worker *worker)
+/* It starts first, but is many small steps: segments do not wait for its end.
+ */
+static void metadata_start(struct worker *worker)
 {
 	struct run *run = &worker->run;
 	struct mend_report report = { 0 };
 
 	run->metadata_due = false;
-	run->metadata_rc = store_mend_metadata(worker->store, &report);
-	if (run->open)
-		account_metadata(worker->account, &report);
+	if (!run->open) {
+		run->metadata_rc = store_mend_metadata(worker->store, &report);
+		return;
+	}
+
+	struct task *task = memory_new(1, sizeof(*task));
+
+	*task = (struct task){ .job.run = task_run,
+			       .worker = worker,
+			       .metadata = true };
+	run->metadata_busy = true;
+	workers_add(run->threads, &task->job);
 }
 
 static void retry_plan(struct run *run)
@@ -412,36 +453,15 @@ enum worker_state worker_step(struct worker *worker)
 
 	struct backlog_counts counts = run_publish(worker);
 
-	if (run->rc)
-		return counts.in_flight ? WORKER_WAITING : conclude(worker);
-	if (run->scanning)
+	if (!run->rc && run->scanning)
 		scan_continue(run);
-	else if (run->metadata_due)
-		metadata_mend(worker);
+	else if (!run->rc && run->metadata_due && !run->metadata_busy)
+		metadata_start(worker);
+	else if (!run->rc && counts.waiting)
+		return dispatch(worker);
 	else
-		return counts.waiting ? dispatch(worker) : conclude(worker);
+		return is_in_flight(run) ? WORKER_WAITING : conclude(worker);
 	return WORKER_BUSY;
-}
-
-int worker_verdict(const struct backlog_counts *counts, struct error *error)
-{
-	if (counts->lost)
-		return error_set(
-			error, -EIO,
-			"%" PRIu64 " segment%s cannot be rebuilt whole, as too "
-			"many shards are gone; ncfs scrub lists the files hit",
-			counts->lost, counts->lost == 1 ? "" : "s");
-	if (!counts->failed)
-		return 0;
-
-	bool full = counts->failure == -ENOSPC;
-
-	return error_set(
-		error, full ? -ENOSPC : -ENOTCONN,
-		"%" PRIu64 " segment%s not rebuilt, as a backend %s; "
-		"no data is lost, and a later repair goes on from here",
-		counts->failed, counts->failed == 1 ? " was" : "s were",
-		full ? "is full" : "failed on the way");
 }
 
 static int run_result(const struct run *run, bool finished, struct error *error)
@@ -462,7 +482,7 @@ static int run_result(const struct run *run, bool finished, struct error *error)
 		return error_set(error, run->metadata_rc,
 				 "cannot rewrite the pool's metadata: %s",
 				 strerror(-run->metadata_rc));
-	return worker_verdict(&counts, error);
+	return backlog_verdict(&counts, error);
 }
 
 int worker_stop(struct worker *worker, struct error *error)
@@ -471,7 +491,7 @@ int worker_stop(struct worker *worker, struct error *error)
 	bool finished = !run->open;
 
 	run->wake_ms = run->retry_at_ms = WORKER_NEVER;
-	while (backlog_counts(run->backlog).in_flight) {
+	while (is_in_flight(run)) {
 		pthread_mutex_lock(&worker->lock);
 
 		struct task *tasks = worker->inbox.finished;

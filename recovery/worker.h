@@ -41,6 +41,3 @@ void worker_wait(struct worker *worker, uint64_t deadline_ms);
 
 /* Waits for the segments in flight. The result is recovery_repair()'s. */
 int worker_stop(struct worker *worker, struct error *error);
-
-/* The same result for a run that left these counts. */
-int worker_verdict(const struct backlog_counts *counts, struct error *error);
