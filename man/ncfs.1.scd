@@ -122,8 +122,8 @@ go to standard output. Messages and progress go to standard error.
 	Starts from the beginning. Without it, a scrub goes on from one that was
 	interrupted in the last week.
 
-*--degraded* (remove)
-	As the mount option *degraded*.
+*--degraded* (add, remove, convert)
+	As the mount option *degraded*, for a pool that is not mounted.
 
 *--json* (status, scrub, add, remove, convert)
 	See *JSON*.
@@ -154,7 +154,7 @@ go to standard output. Messages and progress go to standard error.
 	Lets other users in, subject to the files' permissions. For a user other
 	than root it needs *user_allow_other* in _/etc/fuse.conf_.
 
-*suid*, *dev*, *noexec*, *sync*, *dirsync*, their opposites, *auto_unmount*,
+*suid*, *dev*, *noexec*, *sync*, *dirsync*, their opposites,
 *debug* and the SELinux contexts are as in *mount*(8) and *mount.fuse3*(8). The
 default is *nosuid,nodev*. Reads never change access times, so *noatime* and
 *relatime* are accepted and change nothing.
@@ -196,6 +196,28 @@ Names are case-blind. *create* prints how many losses the layout survives.
 *fmsr*, *clay:*_K_*+*_M_
 	Minimum-storage regenerating codes: functional, on 4 to 12 backends with two
 	losses survived; and exact.
+
+# EVENTS
+
+A mount logs to syslog, as the facility *daemon*, whenever the pool's state
+changes, another backend goes down, or writing stops. A backend that vanishes
+from an idle pool is noticed within a minute. The pool file's *on-change* command
+then runs, and also when a pool that is not healthy is mounted. Such commands run
+in order, and each is killed after a minute. Their environment has:
+
+*NCFS_STATE*, *NCFS_PREVIOUS_STATE*, *NCFS_TOLERATES*, *NCFS_LAYOUT*
+	As in *JSON*.
+
+*NCFS_POOL*, *NCFS_POOL_ID*, *NCFS_MOUNTPOINT*
+	The pool file, the pool's id and where it is mounted.
+
+*NCFS_READ_ONLY*
+	1 or 0.
+
+*NCFS_BACKENDS_DOWN*, *NCFS_BACKEND_DOWN_0*...
+	How many backends need replacing, and the address of each.
+
+A spare is not taken while the pool is read-only or has lost data.
 
 # JSON
 

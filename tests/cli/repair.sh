@@ -162,7 +162,20 @@ test_a_mirror_with_half_gone_is_repaired() {
 	pool_unmount mnt
 	rm -r d1
 	expect_status 0 ncfs-repair tank.conf --replace d1 d1
+	rm -r d2
+	pool_mount tank.conf mnt
+	expect_error 0 "mount again" ncfs-repair tank.conf --replace d2 d2
+	pool_unmount mnt
 	expect_survives source
+}
+
+test_a_minority_is_written_only_by_force() {
+	filled_pool raid1 d{1..4}
+	pool_unmount mnt
+	rm -r d1 d2 d3
+	expect_error 1 "--degraded" ncfs-repair tank.conf --replace d1 d1
+	expect_status 0 ncfs-repair tank.conf --replace d1 d1 --degraded
+	expect_pool .tolerates 1
 }
 
 test_with_no_replace_it_heals_and_says_what_is_left() {
@@ -182,6 +195,13 @@ test_lost_data_fails_it_and_the_rest_is_rebuilt() {
 	expect_field '[.segments_lost, .segments > 10]' '[1,true]'
 	expect_json .files_lost '["/data/big"]' ncfs scrub tank.conf --json
 	expect_equal "$status" 4
+	pool_mount tank.conf mnt
+	rm mnt/data/big
+	cp -a source/big mnt/data
+	expect_status 0 ncfs-repair tank.conf
+	expect_pool .state healthy
+	expect_members d1 d2 d3
+	expect_same source mnt/data
 }
 
 # The repair must fetch each lost block from the helper that ncfs-plan names.

@@ -57,7 +57,8 @@ const struct command add_command = {
 	.operands_max = OPERANDS_ANY,
 	.summary = "Give a pool more backends.",
 	.flags =
-		(const struct flag[]){ FLAG_KEY, FLAG_LIMIT, FLAG_JSON, { 0 } },
+		(const struct flag[]){
+			FLAG_KEY, FLAG_LIMIT, FLAG_DEGRADED, FLAG_JSON, { 0 } },
 	.details = "A layout that spans all backends, such as raid6, widens, "
 		   "and its data is\ncoded afresh. In any other, only enough "
 		   "moves for the new room to be usable.\n",
@@ -127,9 +128,11 @@ const struct command convert_command = {
 	.operands_min = 1,
 	.operands_max = 1,
 	.summary = "Code all of a pool's data afresh, in another layout.",
-	.flags =
-		(const struct flag[]){
-			SHAPE_FLAGS, FLAG_LIMIT, FLAG_JSON, { 0 } },
+	.flags = (const struct flag[]){ SHAPE_FLAGS,
+					FLAG_LIMIT,
+					FLAG_DEGRADED,
+					FLAG_JSON,
+					{ 0 } },
 	.details = LAYOUTS_HELP,
 	.run = run_convert,
 };

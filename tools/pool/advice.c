@@ -88,8 +88,8 @@ static bool advise_replacing(json_t *lines, const json_t *status,
 		count++;
 	}
 	if (count && status_is(status, STATE_FAILED))
-		say(lines, "bring back what you can first: replacing a backend "
-			   "gives up what it holds");
+		say(lines,
+		    "bring back what you can first: it may hold what is lost");
 	if (count && json_get_text(status, "layout"))
 		say(lines, "to replace %s: ncfs-repair %s%s",
 		    plural(count, "it", "them"), pool, flags);
@@ -112,10 +112,16 @@ static void advise_work(json_t *lines, const json_t *status, const char *pool,
 {
 	const json_t *segments = json_object_get(status, "segments");
 
-	if (json_get_count(segments, "lost") &&
-	    !json_get_bool(status, "losses_listed"))
-		say(lines, "to list the files that are hit: ncfs scrub %s",
-		    pool);
+	if (json_get_count(segments, "lost")) {
+		if (!json_get_bool(status, "losses_listed"))
+			say(lines,
+			    "to list the files that are hit: ncfs scrub %s",
+			    pool);
+		if (!replacing)
+			say(lines, "once they are deleted: ncfs-repair %s",
+			    pool);
+		return;
+	}
 	if (replacing || json_is_object(json_object_get(status, "rebuild")))
 		return;
 	if (is_any_leaving(status) || json_get_count(segments, "outdated"))
@@ -166,7 +172,8 @@ void advice_log(const json_t *status, const char *pool)
 	if (status && !status_is(status, STATE_HEALTHY)) {
 		char *verdict = advice_verdict(status);
 
-		log_warning("the pool is %s: %s",
+		log_warning("the pool %s %s: %s",
+			    status_is(status, STATE_FAILED) ? "has" : "is",
 			    json_get_text(status, "state"), verdict);
 		free(verdict);
 	}

@@ -228,6 +228,8 @@ int reply_await(struct channel *channel, json_t **result, struct error *error)
 	rc = (int)json_integer_value(json_object_get(message, "code"));
 	if (text)
 		error_format(error, "%s", text);
+	if (rc == -ECANCELED && !interrupted)
+		rc = error_set(error, -EPIPE, "the pool was closed meanwhile");
 	if (result)
 		*result = json_incref(json_object_get(message, "result"));
 	free(text);

@@ -31,7 +31,10 @@ int pool_reach(const struct pool_file *file, const struct pool_access *access,
 /* Starts a request for pool_ask(). */
 json_t *request_new(const char *command);
 
-/* Reads a server's lines up to the last, and returns the code in it. */
+/*
+ * Reads a server's lines up to the last, and returns the code in it. -EPIPE: it
+ * died or closed the pool first.
+ */
 int reply_await(struct channel *channel, json_t **result, struct error *error);
 
 /*

@@ -95,7 +95,10 @@ int order_conclude(const struct arguments *arguments, int rc, json_t *result,
 			  rc == -EPIPE ? error->text : "interrupted");
 	else if (rc)
 		exit_status = program_fail(rc, error);
-	if (!json_get_bool(result, "dry_run"))
+	if (rc == -EROFS && !flag_given(arguments, "degraded"))
+		log_info("to write with half of the backends or fewer: "
+			 "unmount, and give --degraded");
+	if (rc != -EPIPE && !json_get_bool(result, "dry_run"))
 		advice_log(status, arguments->operands[0]);
 	json_decref(status);
 	json_decref(result);

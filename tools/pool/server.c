@@ -219,11 +219,13 @@ static int await_close(struct server *server, struct error *error)
 	int rc = store_flush(server->pool->store);
 
 	leave(server, NULL);
-	return error_set(error, -EBUSY,
-			 "the pool is still mounted elsewhere, by a bind mount "
-			 "or in another namespace; %s",
-			 rc ? "recent changes could not be saved"
-			    : "all changes so far are durable");
+	return error_set(
+		error, -EBUSY,
+		"the pool is still mounted elsewhere, by a bind mount or in "
+		"another namespace; %s. To end that too, cleanly: kill %d",
+		rc ? "recent changes could not be saved"
+		   : "all changes so far are durable",
+		(int)getpid());
 }
 
 static void serve_release(struct server *server, struct channel *channel)

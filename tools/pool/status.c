@@ -212,6 +212,19 @@ static void describe_file(json_t *object, const struct pool *pool,
 	pool_file_free(&file);
 }
 
+/* NULL if it is writable, or if nobody asked to write. */
+static const char *why_read_only(const struct pool *pool,
+				 const struct store_status *status)
+{
+	if (pool->access.read_only)
+		return NULL;
+	if (status->read_only)
+		return status->why_read_only.text;
+	return pool->mounted_read_only
+		       ? "the cause has gone; to write, unmount and mount again"
+		       : NULL;
+}
+
 json_t *status_describe(struct pool *pool)
 {
 	struct repair_progress repair;
@@ -223,7 +236,7 @@ json_t *status_describe(struct pool *pool)
 		describe_start(pool->path, pool->id, state_of(status, &repair),
 			       status->layout, status->margin);
 	json_t *backends = json_array();
-	bool forced = status->read_only && !pool->access.read_only;
+	const char *reason = why_read_only(pool, status);
 
 	for (unsigned i = 0; i < status->member_count; i++)
 		json_array_append_new(
@@ -233,12 +246,8 @@ json_t *status_describe(struct pool *pool)
 	json_set_count(object, "block_size", status->block_bytes);
 	json_set_count(object, "segment_size", status->segment_bytes);
 	json_set_path(object, "mountpoint", pool->access.mountpoint);
-	json_set_bool(object, "read_only",
-		      forced ||
-			      (pool->access.mountpoint &&
-			       (status->read_only || pool->mounted_read_only)));
-	json_set_text(object, "reason",
-		      forced ? status->why_read_only.text : NULL);
+	json_set_bool(object, "read_only", reason || pool->mounted_read_only);
+	json_set_text(object, "reason", reason);
 	json_object_set_new(object, "space", describe_space(pool->store));
 	json_object_set_new(object, "segments", describe_segments(status));
 	json_set_bool(object, "metadata_damaged", status->metadata_damaged);
