@@ -12,8 +12,9 @@ build_packages=(
 	libssl-dev meson pkgconf scdoc
 )
 test_packages=(
-	acl attr bash-completion ceph-mon ceph-osd curl fio git iproute2 jq
-	libcunit1-dev openssl procps python3 radosgw sqlite3
+	acl attr bash-completion ceph-mon ceph-osd curl e2fsprogs fio git
+	iproute2 jq libcunit1-dev openssl procps python3 radosgw rsync sqlite3
+	xz-utils
 )
 sanitizer_packages=(clang libclang-rt-dev llvm)
 lint_packages=(clang-format clang-tidy git libcunit1-dev shellcheck)
@@ -98,6 +99,6 @@ ensure_fuse() {
 	[[ $EUID != 0 && ! -O /dev/fuse ]] || die "/dev/fuse cannot be opened"
 	say "$(id -un) may not open /dev/fuse, so this run gets its own through" \
 		"sudo, in a private mount namespace. The machine's stays as it is."
-	exec sudo -E unshare --mount "$source_root/scripts/lib/private-fuse" \
+	exec sudo -E "$source_root/scripts/lib/private-fuse" \
 		"$EUID" "$(id -g)" env PATH="$PATH" HOME="$HOME" "$0" "$@"
 }

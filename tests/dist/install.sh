@@ -75,6 +75,7 @@ test_a_line_in_fstab_mounts() {
 		"defaults,allow_other,nofail,_netdev,x-systemd.after=/srv 0 0" >fstab
 	# shellcheck disable=SC2016
 	expect_status 0 as_root unshare --mount sh -ec '
+		umount -aclt fuse.ncfs || true
 		mount --bind "$1/bin" /usr/local/sbin
 		mount --all --fstab fstab
 		mount --all --fstab fstab
