@@ -33,6 +33,17 @@ void store_observe(struct store *store, const struct store_observer *observer)
 	pthread_rwlock_unlock(&store->observer_lock);
 }
 
+void store_set_notes(struct store *store, const char *notes)
+{
+	lock(store);
+	if (store->active && strcmp(store->label->notes, notes) != 0) {
+		snprintf(store->label->notes, sizeof(store->label->notes), "%s",
+			 notes);
+		store->relabel = true;
+	}
+	unlock(store);
+}
+
 static struct store *store_new(const struct store_options *options)
 {
 	struct store *store = memory_new(1, sizeof(*store));

@@ -76,6 +76,9 @@ int store_close(struct store *store);
 /* Frees the store with no further write, as a crash would. */
 void store_abandon(struct store *store);
 
+/* Replaces the notes, which the labels get with the next upkeep or close. */
+void store_set_notes(struct store *store, const char *notes);
+
 /* Returns once every change that ended before the call is durable. */
 int store_flush(struct store *store);
 

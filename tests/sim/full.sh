@@ -33,16 +33,21 @@ check_fill() {
 	cmp mnt/fill <(seeded_bytes "$1" "$filled")
 }
 
+# Files go while it counts.
+stored_kib() {
+	(du -sck disk?/d 2>/dev/null || true) | tail -n1 | cut -f1
+}
+
 backends_hold_little() {
-	(($(du -sck disk?/d | tail -n1 | cut -f1) <= 4 * 1200))
+	(($(stored_kib) <= 4 * 1200))
 }
 
 # Each keeps its labels, and 128 KiB of ballast.
 expect_near_nothing() {
 	wait_until 60 backends_hold_little
 	pool_unmount mnt
-	expect_between "$(du -sck disk?/d | tail -n1 | cut -f1)" 0 $((4 * 192)) KiB
-	note "left on the backends: $(du -sck disk?/d | tail -n1 | cut -f1) KiB"
+	expect_between "$(stored_kib)" 0 $((4 * 192)) KiB
+	note "left on the backends: $(stored_kib) KiB"
 }
 
 test_fill_and_empty() {

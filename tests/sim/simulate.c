@@ -434,6 +434,9 @@ static void run_event(struct sim *sim)
 	if (events[i].name)
 		trial_trace(&sim->trial, "%s", events[i].name);
 	events[i].run(sim);
+	/* In half of the trials the power is hardly ever on for long. */
+	if (sim->trial.plan.seed % 2 && !sim->image && !draw(sim, 2))
+		plan_cut(sim);
 	power_settle(&sim->trial.power);
 	while (sim->image)
 		restart(sim);
