@@ -84,6 +84,18 @@ test_a_helper_dies_in_a_repair() {
 	nodes_stop
 }
 
+test_a_new_disk_at_the_same_address() {
+	nodes_start 3
+	pool_create tank.conf raid5 --key key "${nodes[@]}"
+	pool_mount tank.conf mnt
+	seeded_tree 3 source 5
+	cp -aT source mnt/data
+	sync mnt
+	rm -r "${node_dir[${nodes[0]}]}"
+	expect_status 0 ncfs-repair tank.conf --replace "${nodes[0]}" "${nodes[0]}"
+	catch_up
+}
+
 test_wrong_usage() {
 	nodes_start 1
 	echo "not a key" >junk
