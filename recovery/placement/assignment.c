@@ -14,6 +14,7 @@ void assignment_init(struct assignment *assignment,
 		.holders =
 			memory_new((size_t)instance->blocks * instance->copies,
 				   sizeof(unsigned)),
+		.leaders = memory_new(instance->blocks, sizeof(struct leaders)),
 		.holds = memory_new(cells, 1),
 		.lists = memory_new(cells, sizeof(unsigned)),
 		.counts = memory_new(instance->nodes, sizeof(unsigned)),
@@ -24,6 +25,7 @@ void assignment_init(struct assignment *assignment,
 void assignment_free(struct assignment *assignment)
 {
 	free(assignment->holders);
+	free(assignment->leaders);
 	free(assignment->holds);
 	free(assignment->lists);
 	free(assignment->counts);
@@ -69,10 +71,16 @@ static void copy_drop(struct assignment *assignment, unsigned block,
 static void block_sort(struct assignment *assignment, unsigned block)
 {
 	const struct placement_problem *problem = assignment->instance->problem;
+	const int64_t *prices = instance_prices(assignment->instance, block);
+	unsigned *holders = assignment->holders + block * problem->copies;
 
-	holders_sort(problem->costs, problem->kept_blocks + block,
-		     assignment->holders + block * problem->copies,
+	holders_sort(problem->costs, problem->kept_blocks + block, holders,
 		     problem->copies);
+	assignment->leaders[block] = (struct leaders){
+		{ prices[holders[0]], prices[holders[1]],
+		  problem->copies > 2 ? prices[holders[2]] : PRICE_NONE },
+		{ holders[0], holders[1] },
+	};
 }
 
 void assignment_set(struct assignment *assignment, const unsigned *holders)

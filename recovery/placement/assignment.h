@@ -3,11 +3,19 @@
 
 #include "recovery/placement/instance.h"
 
+/* A block's cheapest holders, kept apart because the searches read them most.
+ */
+struct leaders {
+	int64_t prices[3];
+	unsigned nodes[2];
+};
+
 struct assignment {
 	const struct instance *instance;
 	unsigned *holders; /* [block * copies + i], cheapest first */
-	uint8_t *holds;	   /* [block * nodes + node] */
-	unsigned *lists;   /* [node * blocks + i], for i below counts[node] */
+	struct leaders *leaders;
+	uint8_t *holds;	 /* [block * nodes + node] */
+	unsigned *lists; /* [node * blocks + i], for i below counts[node] */
 	unsigned *counts;
 	uint64_t *loads;
 	int64_t price;
@@ -45,10 +53,9 @@ static inline struct lifted assignment_lift(const struct assignment *assignment,
 					    unsigned block, unsigned from)
 {
 	unsigned copies = assignment->instance->copies;
-	const int64_t *prices = instance_prices(assignment->instance, block);
-	const unsigned *holders = assignment->holders + (size_t)block * copies;
-	int64_t a = prices[holders[0]], b = prices[holders[1]];
-	int64_t c = copies > 2 ? prices[holders[2]] : PRICE_NONE;
+	const unsigned *holders = assignment->leaders[block].nodes;
+	const int64_t *prices = assignment->leaders[block].prices;
+	int64_t a = prices[0], b = prices[1], c = prices[2];
 
 	return (struct lifted){
 		.weight = copies - 1,

@@ -73,10 +73,11 @@ static void arc_refresh(struct flow *flow, unsigned from, unsigned to)
 			instance_prices(assignment->instance, list[i]);
 		struct lifted lifted =
 			assignment_lift(assignment, list[i], from);
+		int64_t change = lifted_change(&lifted, prices[to]);
 
-		if (!assignment_holds(assignment, list[i])[to])
-			arc_offer(arc, list[i],
-				  lifted_change(&lifted, prices[to]));
+		if (change < arc->change &&
+		    !assignment_holds(assignment, list[i])[to])
+			*arc = (struct arc){ change, list[i] };
 	}
 }
 

@@ -20,7 +20,7 @@
 #define STAGES 200	 /* temperatures a round */
 #define TRIES_PER_COPY 6 /* a stage */
 #define TRIES_MIN 300
-#define SETS_VISITED_MAX 100000000
+#define SETS_VISITED_MAX 50000000
 
 struct annealer {
 	const struct placement_safety *safety;
@@ -36,42 +36,53 @@ struct annealer {
 	bool content;
 };
 
-/*
- * Adds `step` to each set that has `holders`, and `left` nodes in all, below
- * `end`. A set's rank is the sum of choose[its i-th node][i].
- */
-static void sets_count(struct annealer *annealer, uint64_t holders,
-		       unsigned end, unsigned left, uint64_t rank, int step)
+/* A set of losses, built from its highest node down. */
+struct set {
+	uint64_t holders; /* that it has yet to take */
+	unsigned left;	  /* nodes to take, those among them */
+	unsigned end;	  /* all are below this one */
+	uint64_t rank;	  /* the sum of choose[its i-th node][i] */
+};
+
+/* Adds `step` to the count of each set that this one can become. */
+static void sets_count(struct annealer *annealer, struct set set,
+		       unsigned others, int step)
 {
-	unsigned top = holders ? 63 - (unsigned)__builtin_clzll(holders) : 0;
+	unsigned top =
+		set.holders ? 63 - (unsigned)__builtin_clzll(set.holders) : 0;
+	unsigned end = others ? set.end : top + 1;
 
-	if (!left) {
-		uint16_t *inside = &annealer->inside[rank];
+	for (unsigned node = MAX(top, set.left - 1); node < end; node++) {
+		struct set next = { set.holders & ~BIT(node), set.left - 1,
+				    node,
+				    set.rank +
+					    annealer->choose[node][set.left] };
+		uint16_t *inside = &annealer->inside[next.rank];
 
+		if (next.left) {
+			sets_count(annealer, next,
+				   others - (next.holders == set.holders),
+				   step);
+			continue;
+		}
 		if (*inside + (step > 0) > (int)annealer->safety->spare)
 			annealer->danger += step;
 		*inside = (uint16_t)(*inside + step);
 		annealer->visited++;
-		return;
 	}
-	if (bits_count(holders) == left)
-		end = top + 1;
-	for (unsigned node = MAX(top, left - 1); node < end; node++)
-		sets_count(annealer, holders & ~BIT(node), node, left - 1,
-			   rank + annealer->choose[node][left], step);
 }
 
 static void holders_count(struct annealer *annealer, const unsigned *holders,
 			  int step)
 {
 	const struct instance *instance = annealer->assignment.instance;
-	uint64_t mask = 0;
+	struct set set = { .left = annealer->safety->losses,
+			   .end = instance->nodes };
 
 	for (unsigned i = 0; i < instance->copies; i++)
-		mask |= BIT(holders[i]);
-	if (annealer->safety->losses >= instance->copies)
-		sets_count(annealer, mask, instance->nodes,
-			   annealer->safety->losses, 0, step);
+		set.holders |= BIT(holders[i]);
+	if (set.left >= instance->copies)
+		sets_count(annealer, set, set.left - instance->copies, step);
 }
 
 static void copy_move(struct annealer *annealer, unsigned block, unsigned from,
