@@ -1,3 +1,4 @@
+#include "codec/random.h"
 #include "fs/base/util.h"
 #include "tests/plan/expect.h"
 #include "tools/config/cost_file.h"
@@ -13,6 +14,8 @@ static FILE *file_start(void)
 	FILE *file;
 
 	REQUIRE(chdir(unit_scratch()) == 0);
+	unlink("c.csv"); /* ext4 flushes a file that is truncated and rewritten
+			  */
 	file = fopen("c.csv", "w");
 	REQUIRE(file);
 	return file;
@@ -124,6 +127,33 @@ static void faults_name_the_line_column_and_cause(void)
 	}
 }
 
+static void any_jumble_is_refused_or_gives_valid_costs(void)
+{
+	static const char *const pieces[] = { "0", "1",	 "2",	"3",	",",
+					      ",", ";",	 "\n",	"\n",	"\t",
+					      " ", "\"", "x",	"node", "#",
+					      ".", "-",	 "sep=" };
+	unsigned accepted = 0;
+	uint64_t seed = 1;
+
+	for (unsigned round = 0; round < 5000; round++) {
+		FILE *file = file_start();
+		int rc;
+
+		for (unsigned i = 0; i < round % 24; i++)
+			fputs(pieces[random_below(
+				      &seed, round % 2 ? 9 : COUNT_OF(pieces))],
+			      file);
+		rc = file_load(file);
+		REQUIRE(rc == -EINVAL || (!rc && costs.nodes && costs.blocks));
+		for (unsigned i = 0; i < costs.nodes * costs.blocks; i++)
+			REQUIRE(costs.values[i] >= 0 &&
+				costs.values[i] <= COST_MAX);
+		accepted += !rc;
+	}
+	REQUIRE(accepted > 100);
+}
+
 static int filled_load(unsigned nodes, unsigned blocks)
 {
 	FILE *file = file_start();
@@ -185,5 +215,6 @@ static void sizes_come_as_a_row_or_a_column(void)
 UNIT_MAIN(UNIT(each_way_to_save_gives_the_same_costs),
 	  UNIT(clean_files_that_count_up_are_costs),
 	  UNIT(faults_name_the_line_column_and_cause),
+	  UNIT(any_jumble_is_refused_or_gives_valid_costs),
 	  UNIT(the_size_limits_are_exact),
 	  UNIT(sizes_come_as_a_row_or_a_column))
