@@ -11,12 +11,15 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
 
 #define READ_AHEAD_KIB 4096
 
 struct mount {
 	struct served served;
 	char *mountpoint;
+	dev_t device; /* 0 until it is served */
 	struct dispatch *dispatch;
 };
 
@@ -162,17 +165,24 @@ static int mountpoint_resolve(struct mount *mount, const char *path,
 	return 0;
 }
 
-/* FUSE lets a daemon lower the 128 KiB default, but only root can raise it. */
-static void read_ahead_raise(const char *mountpoint)
+/* What is mounted there now, or 0. */
+static dev_t device_at(const char *path)
 {
 	struct statx status;
-	char path[64];
 
 	/* Asks for nothing, so that this process does not wait on itself. */
-	if (statx(AT_FDCWD, mountpoint, AT_STATX_DONT_SYNC, 0, &status))
-		return;
+	if (statx(AT_FDCWD, path, AT_STATX_DONT_SYNC, 0, &status))
+		return 0;
+	return makedev(status.stx_dev_major, status.stx_dev_minor);
+}
+
+/* FUSE lets a daemon lower the 128 KiB default, but only root can raise it. */
+static void read_ahead_raise(dev_t device)
+{
+	char path[64];
+
 	snprintf(path, sizeof(path), "/sys/class/bdi/%u:%u/read_ahead_kb",
-		 status.stx_dev_major, status.stx_dev_minor);
+		 major(device), minor(device));
 
 	FILE *file = fopen(path, "we");
 
@@ -195,7 +205,8 @@ static int session_start(struct mount *mount, struct error *error)
 	if (rc)
 		return error_set(error, rc, "cannot serve %s: %s",
 				 mount->mountpoint, strerror(-rc));
-	read_ahead_raise(mount->mountpoint);
+	mount->device = device_at(mount->mountpoint);
+	read_ahead_raise(mount->device);
 	return 0;
 }
 
@@ -243,12 +254,31 @@ void mount_stop(struct mount *mount)
 	dispatch_stop(mount->dispatch);
 }
 
+/*
+ * libfuse unmounts by path unless the connection polls as an error. After a
+ * lazy unmount that path may hold someone else's mount, so end the connection
+ * by putting a broken pipe in its place.
+ */
+static void session_unmount(struct mount *mount)
+{
+	struct fuse_session *session = mount->served.session;
+	int ends[2];
+
+	if (mount->device && device_at(mount->mountpoint) != mount->device &&
+	    !pipe2(ends, O_CLOEXEC)) {
+		dup3(ends[1], fuse_session_fd(session), O_CLOEXEC);
+		close(ends[0]);
+		close(ends[1]);
+	}
+	fuse_session_unmount(session);
+}
+
 int mount_close(struct mount *mount)
 {
 	int rc = mount->dispatch ? dispatch_free(mount->dispatch) : 0;
 
 	if (mount->served.session) {
-		fuse_session_unmount(mount->served.session);
+		session_unmount(mount);
 		fuse_session_destroy(mount->served.session);
 	}
 	if (mount->served.tree)

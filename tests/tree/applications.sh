@@ -130,4 +130,23 @@ test_sync_options_need_no_fsync() {
 	pool_unmount mnt
 }
 
+test_signal_unmounts_only_its_own_mount() {
+	local old new
+	start
+	old=$(daemon_pid mnt)
+	exec 3>mnt/held
+	fusermount3 -uz mnt
+	pool_create other.conf raid5 e{1..3}
+	pool_mount other.conf ./mnt 3>&-
+	new=$(daemon_pid ./mnt)
+	touch mnt/other
+	kill "$old"
+	wait_until 30 has_ended "$old"
+	exec 3>&-
+	expect_equal "$(ls mnt)" other
+	kill "$new"
+	wait_until 30 has_ended "$new"
+	expect_equal "$(ls mnt)" ""
+}
+
 run_tests "$@"
