@@ -147,6 +147,7 @@ static void reload(struct watch *watch)
 		return;
 	pool_file_free(&watch->file);
 	watch->file = file;
+	pool_save_settings(watch->pool, &file);
 }
 
 static void look(struct watch *watch)

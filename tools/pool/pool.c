@@ -164,13 +164,26 @@ int pool_open(const struct pool_file *file, const struct pool_access *access,
 	return 0;
 }
 
+void pool_save_settings(struct pool *pool, const struct pool_file *file)
+{
+	char notes[POOL_NOTES_MAX];
+
+	pool_file_notes(file, notes);
+	store_set_notes(pool->store, notes);
+}
+
 int pool_close(struct pool *pool, struct error *error)
 {
+	struct pool_file file;
 	struct error pruning;
 
 	recovery_free(pool->recovery);
 	if (pool_prune(pool, &pruning))
 		log_warning("%s", pruning.text);
+	if (!pool->access.read_only && !pool_reload(pool, &file, NULL)) {
+		pool_save_settings(pool, &file);
+		pool_file_free(&file);
+	}
 
 	int rc = store_close(pool->store);
 

@@ -57,6 +57,9 @@ int pool_close(struct pool *pool, struct error *error);
 int pool_reload(const struct pool *pool, struct pool_file *file,
 		struct error *error);
 
+/* Keeps the settings of a file that was reloaded in the labels, for import. */
+void pool_save_settings(struct pool *pool, const struct pool_file *file);
+
 /*
  * Drops from the pool file the members that have left since the last call. Call
  * it too when some have joined, for them to be known.
