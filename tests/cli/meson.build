@@ -4,9 +4,13 @@ test(
   suite: 'unit',
 )
 
-foreach name : ['cycle', 'fixtures', 'monitoring', 'mounting', 'refusals', 'repair', 'reshape', 'user']
+foreach name : [
+  'cycle', 'fixtures', 'guide', 'monitoring', 'mounting', 'refusals', 'repair',
+  'reshape', 'user',
+]
   test(
     'cli-' + name, find_program(name + '.sh'),
     suite: 'mount', env: script_env, depends: programs, timeout: 900,
+    is_parallel: name != 'user', # its namespace would pin the others' mounts
   )
 endforeach

@@ -1,0 +1,36 @@
+#!/bin/bash
+# The operator's guide works as written.
+
+# shellcheck source=tests/cli/common.sh
+. "$(dirname "$0")/common.sh"
+
+# blocks LANGUAGE: the guide's examples, moved into the working directory.
+blocks() {
+	sed -n "/^\`\`\`$1\$/,/^\`\`\`\$/ { /^\`/d; s, /srv, $PWD/srv,g; \
+		s, /backup, $PWD/backup,g; p }" "$source_root/docs/operating.md"
+}
+
+test_every_example_in_turn() {
+	local line lines
+	mkdir srv backup
+	seeded_tree 1 source 8 1M
+	mapfile -t lines < <(blocks sh)
+	for line in "${lines[@]}"; do
+		# What has happened by then.
+		case $line in
+		"ncfs status tank.conf") cp -a source srv/tank/data ;;
+		*--prometheus*) blocks ini >>tank.conf ;;
+		*/d3\ */d3) rm -r srv/d3/* ;;
+		"ncfs import "*) index_delete ;;
+		esac
+		[[ -e moved.conf ]] && line=${line//tank.conf/moved.conf}
+		expect_status 0 bash -ec "$line"
+	done
+	expect_match "$(<tank.prom)" 'state="healthy"\} 1'
+	expect_same source backup/tank/data
+	expect_same source srv/tank/data
+	expect_json '[.state, .layout, (.spares | length)]' '["healthy","rs:4+2",1]' \
+		ncfs status moved.conf --json
+}
+
+run_tests "$@"
