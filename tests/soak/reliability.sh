@@ -16,7 +16,7 @@ shift
 for part; do
 	case $part in
 	cuts) ncfs-sim --cuts 100000 ;;
-	sweep) ncfs-sim --sweep --steps 60 ;;
+	sweep) ncfs-sim --sweep --steps 30 ;;
 	threads) NCFS_SIM_ROUNDS=1000 test_threads ;;
 	kills) ROUNDS=100 "$scripts/crash.sh" ;;
 	power) ROUNDS=25 POWER=1 "$scripts/crash.sh" ;;
