@@ -71,7 +71,7 @@ static int txn_commit(struct index *index)
 }
 
 int index_open(const char *cache_dir, const uint8_t pool[POOL_ID_BYTES],
-	       uint64_t token, struct index **result, bool *kept,
+	       uint64_t token, struct index **opened, bool *kept,
 	       struct error *error)
 {
 	/* Without LMDB's own lock, a transaction may pass between threads. */
@@ -96,7 +96,7 @@ int index_open(const char *cache_dir, const uint8_t pool[POOL_ID_BYTES],
 		index_close(index, 0);
 		return rc;
 	}
-	*result = index;
+	*opened = index;
 	return 0;
 }
 

@@ -14,7 +14,7 @@ struct index;
 
 /* `*kept` says whether it still holds the records as of `token`; 0: none. */
 int index_open(const char *cache_dir, const uint8_t pool[POOL_ID_BYTES],
-	       uint64_t token, struct index **index, bool *kept,
+	       uint64_t token, struct index **opened, bool *kept,
 	       struct error *error);
 /* A token of 0 leaves no stamp. */
 void index_close(struct index *index, uint64_t token);

@@ -231,7 +231,7 @@ int store_activate(struct store *store)
 
 int store_open(struct backend *const *backends, unsigned count,
 	       const uint8_t *id, const struct store_options *options,
-	       struct store **result, struct error *error)
+	       struct store **opened, struct error *error)
 {
 	struct store *store = store_new(options);
 	uint64_t behind = 0;
@@ -261,7 +261,7 @@ int store_open(struct backend *const *backends, unsigned count,
 		drafts_drain(store, false);
 	sweep_inventory(store, behind);
 	upkeep_start(store);
-	*result = store;
+	*opened = store;
 	return 0;
 }
 

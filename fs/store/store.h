@@ -69,7 +69,7 @@ int store_create(struct backend *const *backends, unsigned count,
  */
 int store_open(struct backend *const *backends, unsigned count,
 	       const uint8_t *id, const struct store_options *options,
-	       struct store **store, struct error *error);
+	       struct store **opened, struct error *error);
 
 /* Makes everything durable and frees the store, also when it fails. */
 int store_close(struct store *store);

@@ -211,7 +211,7 @@ static void df_foretells_the_end_and_deleting_gives_it_back(void)
 		REQUIRE(bytes > 32 * MIB * 0.8);
 		REQUIRE(bytes > space.free_bytes * 0.97);
 		/* df rounds each 64K shard up to 68K; these disks do not. */
-		REQUIRE(bytes < space.free_bytes * 68 / 64 * 1.01);
+		REQUIRE(bytes < space.free_bytes * 68.0 / 64 * 1.01);
 		REQUIRE_EQUAL(fixture_check(&f, 1, 0, bytes, 7), 0);
 		fixture_delete(&f, 1);
 	}
