@@ -277,7 +277,7 @@ static void a_full_pool_gains_from_one_more_disk(void)
 	while (store_balance(f.store))
 		;
 	store_space(f.store, &space);
-	REQUIRE(space.free_bytes > bytes / 3 * 0.9);
+	REQUIRE(space.free_bytes > bytes * 0.3);
 	f.away = BIT(0);
 	fixture_reopen(&f);
 	REQUIRE_EQUAL(fixture_check(&f, 1, 0, bytes, 1), 0);
