@@ -75,7 +75,7 @@ static int find_segment(struct store *store)
 {
 	for (unsigned i = 0; i < SEGMENTS_AT_ONCE; i++) {
 		struct source source;
-		struct move move;
+		struct move move = { 0 };
 
 		if (store->refusal || store->online != store->known ||
 		    store->leaving || !space_wasted(store) ||

@@ -140,7 +140,9 @@ static uint64_t fetch_all(struct gathering *all, unsigned timeout_ms)
 			ask(&run, calls[run.position]);
 		}
 	batch_keep(batch, all->buffer);
-	batch_try_cached(batch);
+	/* A miss may read part of it twice: worth it only to a waiting user. */
+	if (timeout_ms <= PATIENCE_MS)
+		batch_try_cached(batch);
 	batch_run(batch, timeout_ms);
 	FOR_BITS (p, positions)
 		if (!source_note_read(all->source, calls[p]))

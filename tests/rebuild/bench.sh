@@ -33,7 +33,7 @@ test_a_sweep_has_every_combination() {
 test_a_trace_is_played_and_its_name_stays_text() {
 	ncfs-bench trace --size 4M --files 2 --requests 50 >'<a&b>'
 	expect_status 0 ncfs-bench rebuild "${tiny[@]}" --trace '<a&b>' \
-		--disk-model hdd --one-disk --rate 50 --plot trace.svg
+		--disk-model hdd --one-disk --rate 5 --plot trace.svg
 	expect_match "$stdout" 'Modelled hard disk, one for all.*sequential.*hot.*gain'
 	expect_match "$(<trace.svg)" '&#60;a&#38;b&#62;'
 }

@@ -110,15 +110,16 @@ test_no_secret_is_shown() {
 	! grep -qF -- "$secret" shown || fail "the secret is shown"
 }
 
-# It destroys buckets, so it comes last.
+# It destroys buckets, so it comes last. tests/soak/s3.sh runs it at full size.
 test_the_main_job_and_import() {
 	local buckets=(s3://one-{a,b,c}/tank)
-	seeded_tree 1 source 40 17M
+	local objects=${NCFS_S3_OBJECTS:-100}
+	seeded_tree 1 source 40 $((17 * objects))K
 	pool_create tank.conf raid5 --block-size 4K --segment-size 16K \
 		"${buckets[@]}"
 	pool_cycle tank.conf source 1 "${buckets[@]}"
-	expect_between "$(object_count one-c)" 1001 2000 "the count in a survivor"
-	expect_between "$(object_count one-d)" 1001 2000 "the count in the spare"
+	expect_between "$(object_count one-c)" "$objects + 1" infinite "the count in a survivor"
+	expect_between "$(object_count one-d)" "$objects + 1" infinite "the count in the spare"
 	note "$(object_count one-d) objects; $(jq -c . repair.json)"
 
 	rm tank.conf

@@ -178,12 +178,14 @@ has_ended() {
 	! grep -qs '^State:.[^ZX]' /proc/"$1"/task/*/status
 }
 
-# daemon_pid MOUNTPOINT: spell it as it was given to the mount.
+# daemon_pid MOUNTPOINT: spell it as it was given to the mount, and from the
+# same directory, since an earlier case may have left one of that name.
 daemon_pid() {
 	local pid
 	for pid in $(own_pids); do
 		if grep -qsx ncfs "/proc/$pid/comm" &&
 			grep -qsxzF -- "$1" "/proc/$pid/cmdline" &&
+			grep -qsxzF -- "PWD=$PWD" "/proc/$pid/environ" &&
 			[[ $(readlink "/proc/$pid"/fd/*) == */dev/fuse* ]]; then
 			echo "$pid"
 			return
