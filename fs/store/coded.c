@@ -150,7 +150,6 @@ uint64_t coded_put(const struct coded *coded, uint64_t positions,
 	const struct segment *segment = coded->segment;
 	struct store *store = coded->store;
 	struct batch *batch = batch_new();
-	uint64_t done = 0;
 
 	for (size_t i = 0; i < COUNT_OF(coded->buffers); i++)
 		if (coded->buffers[i])
@@ -172,16 +171,7 @@ uint64_t coded_put(const struct coded *coded, uint64_t positions,
 			    coded->parts[p].len);
 	}
 	unlock(store);
-	batch_run(batch, store->options.deadline_ms);
-	*full = 0;
-	for (struct call *call = batch_calls(batch); call; call = call->next) {
-		int rc = roster_note_write(store, call);
-
-		done |= rc ? 0 : BIT(call->index);
-		*full |= rc == -ENOSPC ? BIT(call->index) : 0;
-	}
-	batch_drop(batch);
-	return done;
+	return roster_write(store, batch, full);
 }
 
 void coded_free(struct coded *coded)

@@ -281,7 +281,7 @@ void roster_call(struct store *store, struct batch *batch, uint64_t mask,
 /* Takes note of how a call went, and returns its `rc`. */
 int roster_note_read(struct store *store, const struct call *call);
 int roster_note_write(struct store *store, const struct call *call);
-/* Runs a batch of writes from roster_call(). Returns the places that did. */
+/* Runs and drops a batch of writes. The masks are of each call's `index`. */
 uint64_t roster_write(struct store *store, struct batch *batch, uint64_t *full);
 /* Locked. */
 void roster_fail(struct store *store, int place, enum member_state state,
