@@ -17,7 +17,7 @@ test_packages=(
 	xz-utils
 )
 sanitizer_packages=(clang libclang-rt-dev llvm)
-lint_packages=(clang-format clang-tidy git libcunit1-dev shellcheck)
+lint_packages=(clang-format clang-tidy flake8 git libcunit1-dev mypy shellcheck)
 
 say() {
 	printf '%s: %s\n' "${0##*/}" "$*" >&2
