@@ -1,4 +1,4 @@
-# shellcheck shell=bash disable=SC2154 # the settings come from scripts/compare
+# shellcheck shell=bash disable=SC2154 # the settings come from harness.sh
 # The peers. In an empty working directory, KIND_start mounts one at $mnt. One
 # with redundancy has KIND_lose, to fail a member, and KIND_rebuild, which
 # returns once a new member has taken its place. KIND_stop undoes what would
