@@ -68,9 +68,14 @@ struct backend_ops {
 	 */
 	int (*read)(struct backend *, const char *name,
 		    const struct backend_range *ranges, size_t count);
-	/* read(), but -EAGAIN where it would have to wait. Optional. */
+	/*
+	 * read(), but it never sleeps, and spins no longer than until
+	 * clock_ns() reaches `until_ns`. -EINPROGRESS: the bytes are on their
+	 * way. -EAGAIN: only read() can tell. Optional.
+	 */
 	int (*read_cached)(struct backend *, const char *name,
-			   const struct backend_range *ranges, size_t count);
+			   const struct backend_range *ranges, size_t count,
+			   uint64_t until_ns);
 	/* Says that a range will soon be read. Optional. */
 	int (*prefetch)(struct backend *, const char *name, uint64_t at,
 			uint64_t len);

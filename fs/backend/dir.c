@@ -123,14 +123,15 @@ static int dir_read(struct backend *backend, const char *name,
 	if (fd < 0)
 		return fd;
 
-	int rc = file_read(fd, ranges, count, 0);
+	int rc = file_read(fd, ranges, count);
 
 	close(fd);
 	return rc ? -EIO : 0;
 }
 
 static int dir_read_cached(struct backend *backend, const char *name,
-			   const struct backend_range *ranges, size_t count)
+			   const struct backend_range *ranges, size_t count,
+			   uint64_t until_ns)
 {
 	long type = dir_of(backend)->fs_type;
 	struct open_how how = { .flags = O_RDONLY | O_CLOEXEC,
@@ -151,11 +152,12 @@ static int dir_read_cached(struct backend *backend, const char *name,
 	if (fd < 0)
 		return -EAGAIN;
 
-	int rc = file_read(fd, ranges, count,
-			   type == TMPFS_MAGIC ? 0 : RWF_NOWAIT);
+	int rc = type == TMPFS_MAGIC
+			 ? file_read(fd, ranges, count)
+			 : file_read_cached(fd, ranges, count, until_ns);
 
 	close(fd);
-	return rc ? -EAGAIN : 0;
+	return rc && rc != -EINPROGRESS ? -EAGAIN : rc;
 }
 
 static int dir_prefetch(struct backend *backend, const char *name, uint64_t at,

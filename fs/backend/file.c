@@ -2,6 +2,7 @@
 
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
+#include "fs/base/waiting.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -44,27 +45,55 @@ static int transfer(transfer_fn *call, int fd, struct iovec *vector,
 	}
 }
 
-int file_read(int fd, const struct backend_range *ranges, size_t count,
-	      int flags)
+/* Reads the ranges from `*next` on that touch, and moves `*next` past them. */
+static int read_run(int fd, const struct backend_range *ranges, size_t count,
+		    size_t *next, int flags)
 {
 	struct iovec vector[VECTOR_MAX];
+	uint64_t start = ranges[*next].at, end = start;
+	size_t i = *next, used = 0;
+
+	if (start > INT64_MAX)
+		return -EIO;
+	for (; i < count && used < VECTOR_MAX && ranges[i].at == end; i++) {
+		vector[used++] =
+			(struct iovec){ ranges[i].into, ranges[i].len };
+		end += ranges[i].len;
+	}
+	*next = i;
+	return transfer(preadv2, fd, vector, used, start, flags);
+}
+
+int file_read(int fd, const struct backend_range *ranges, size_t count)
+{
 	int rc = 0;
 
-	for (size_t i = 0; !rc && i < count;) {
-		uint64_t start = ranges[i].at, end = start;
-		size_t used = 0;
-
-		if (start > INT64_MAX)
-			return -EIO;
-		for (; i < count && used < VECTOR_MAX && ranges[i].at == end;
-		     i++) {
-			vector[used++] =
-				(struct iovec){ ranges[i].into, ranges[i].len };
-			end += ranges[i].len;
-		}
-		rc = transfer(preadv2, fd, vector, used, start, flags);
-	}
+	for (size_t i = 0; !rc && i < count;)
+		rc = read_run(fd, ranges, count, &i, 0);
 	return rc;
+}
+
+int file_read_cached(int fd, const struct backend_range *ranges, size_t count,
+		     uint64_t until_ns)
+{
+	size_t from = 0;
+
+	do {
+		size_t missed = count;
+
+		/* A miss starts the disk, so try the rest all the same. */
+		for (size_t i = from; i < count;) {
+			size_t first = i;
+			int rc = read_run(fd, ranges, count, &i, RWF_NOWAIT);
+
+			if (rc == -EAGAIN)
+				missed = MIN(missed, first);
+			else if (rc)
+				return rc;
+		}
+		from = missed;
+	} while (from < count && waiting_spin(until_ns));
+	return from < count ? -EINPROGRESS : 0;
 }
 
 void file_prefetch(int fd, uint64_t at, uint64_t len)

@@ -3,10 +3,10 @@
  * follows at once. libfuse's own loop wakes a different thread for each. Here:
  *
  * 1. One thread at a time is the reader. It tries the device for a moment
- *    before it sleeps, so a busy caller finds it awake; but not while others
- *    want the processor, for then a sleeper gets it back sooner.
+ *    before it sleeps, so a busy caller finds it awake.
  * 2. It lays that role down to answer a request, and takes it up again after.
- *    Only for a request that is likely to wait does it wake a successor.
+ *    It wakes a successor only for a request that is likely to take long, or
+ *    once it sleeps for a backend, or spins for one while a request waits.
  * 3. While requests flow, one idle thread is the watcher. It takes the role if
  *    that has lain free for a whole tick, so no request holds up the others.
  *
@@ -17,21 +17,20 @@
 #include "fs/base/clock.h"
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
+#include "fs/base/waiting.h"
 #include "fs/base/workers.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/fuse.h>
 #include <poll.h>
-#include <sched.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
 #define THREADS_MAX 32
 #define SPIN_NS 50000
-#define CROWDED_NS 500000 /* a yield this long ran another program */
-#define CALM_NS 100000000 /* no spinning for so long after that */
 #define TICK_MS 2
+#define SMALL_READ_BYTES (16 * KIB)
 #define LARGE_REQUEST_BYTES (128 * KIB)
 
 struct dispatch {
@@ -39,7 +38,6 @@ struct dispatch {
 	int stop_fd; /* readable for good once we are stopping */
 	atomic_bool stopping;
 	atomic_int failure;
-	uint64_t calm_until_ns; /* the reader's */
 
 	pthread_mutex_t lock;
 	pthread_cond_t wanted;
@@ -61,22 +59,6 @@ void dispatch_stop(struct dispatch *dispatch)
 	errno = saved;
 }
 
-/* False: it is time to sleep instead. */
-static bool spin(struct dispatch *dispatch, uint64_t until_ns)
-{
-	uint64_t before_ns = clock_ns();
-
-	if (before_ns >= until_ns || before_ns < dispatch->calm_until_ns)
-		return false;
-	sched_yield();
-
-	uint64_t after_ns = clock_ns();
-
-	if (after_ns - before_ns > CROWDED_NS)
-		dispatch->calm_until_ns = after_ns + CALM_NS;
-	return true;
-}
-
 /* False: there will be no more requests. */
 static bool receive(struct dispatch *dispatch, struct fuse_buf *request)
 {
@@ -94,19 +76,21 @@ static bool receive(struct dispatch *dispatch, struct fuse_buf *request)
 		if (rc != -EAGAIN && rc != -EINTR) {
 			dispatch->failure = rc; /* 0: unmounted */
 			dispatch_stop(dispatch);
-		} else if (!spin(dispatch, sleep_ns)) {
+		} else if (!waiting_spin(sleep_ns)) {
 			poll(fds, COUNT_OF(fds), -1);
 		}
 	}
 	return false;
 }
 
-static bool likely_to_wait(const struct fuse_buf *request)
+static bool likely_to_take_long(const struct fuse_buf *request)
 {
 	const struct fuse_in_header *header = request->mem;
+	const struct fuse_read_in *read = (const void *)(header + 1);
 
 	switch (header->opcode) {
 	case FUSE_READ:
+		return read->size > SMALL_READ_BYTES;
 	case FUSE_FSYNC:
 	case FUSE_FSYNCDIR:
 	case FUSE_COPY_FILE_RANGE:
@@ -182,6 +166,24 @@ static void role_take(struct dispatch *dispatch, bool idle)
 	pthread_mutex_unlock(&dispatch->lock);
 }
 
+/* A request that was not thought to take long is waiting for a backend. */
+static void on_waiting(void *context, bool briefly)
+{
+	struct dispatch *dispatch = context;
+	struct pollfd device = { .fd = fuse_session_fd(dispatch->session),
+				 .events = POLLIN };
+
+	if (briefly && poll(&device, 1, 0) <= 0)
+		return;
+	waiting_listen(NULL, NULL);
+	pthread_mutex_lock(&dispatch->lock);
+	if (!dispatch->reading && !dispatch->handing_over) {
+		dispatch->handing_over = true;
+		thread_wake(dispatch);
+	}
+	pthread_mutex_unlock(&dispatch->lock);
+}
+
 static void *serve(void *context)
 {
 	struct dispatch *dispatch = context;
@@ -189,8 +191,12 @@ static void *serve(void *context)
 
 	role_take(dispatch, true);
 	while (receive(dispatch, &request)) {
-		role_lay_down(dispatch, likely_to_wait(&request));
+		bool hand_over = likely_to_take_long(&request);
+
+		role_lay_down(dispatch, hand_over);
+		waiting_listen(hand_over ? NULL : on_waiting, dispatch);
 		fuse_session_process_buf(dispatch->session, &request);
+		waiting_listen(NULL, NULL);
 		role_take(dispatch, false);
 	}
 	free(request.mem);

@@ -67,7 +67,8 @@ int call_read(struct backend *backend, struct call *call)
 	return backend->ops->read(backend, call->name, ranges, count);
 }
 
-int call_read_cached(struct backend *backend, struct call *call)
+int call_read_cached(struct backend *backend, struct call *call,
+		     uint64_t until_ns)
 {
 	if (!backend->ops->read_cached)
 		return -EAGAIN;
@@ -75,7 +76,8 @@ int call_read_cached(struct backend *backend, struct call *call)
 	size_t count;
 	const struct backend_range *ranges = sorted_ranges(call, &count);
 
-	return backend->ops->read_cached(backend, call->name, ranges, count);
+	return backend->ops->read_cached(backend, call->name, ranges, count,
+					 until_ns);
 }
 
 int call_prefetch(struct backend *backend, struct call *call)

@@ -16,7 +16,9 @@ void call_add_part(struct writer *parts, const void *bytes, size_t len);
 uint64_t call_range_bytes(const struct call *call);
 
 /* `items` are ranges, in any order. */
-call_fn call_read, call_read_cached, call_prefetch;
+call_fn call_read, call_prefetch;
+int call_read_cached(struct backend *backend, struct call *call,
+		     uint64_t until_ns);
 /* `items` are parts. A put that works also fills `space`, if it can. */
 call_fn call_put, call_append;
 /* `items` are names of BACKEND_NAME_MAX bytes each. */

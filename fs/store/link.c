@@ -2,12 +2,19 @@
 
 #include "fs/base/clock.h"
 #include "fs/base/util.h"
+#include "fs/base/waiting.h"
 #include "fs/store/calls.h"
 
 #include <errno.h>
 #include <stdio.h>
 
 #define LINK_THREADS 8
+/* A fast disk answers a small read sooner than two threads can be woken. */
+#define SPIN_NS 200000
+#define SPIN_BYTES_MAX (32 * KIB)
+/* A spin in vain adds so much to a link's debt, and each read pays one off. */
+#define SPIN_DEBT 16
+#define SPIN_DEBT_MAX 64
 
 /* Lock order: a batch's, then a link's. */
 struct link {
@@ -15,6 +22,7 @@ struct link {
 	struct workers *workers;
 	_Atomic uint64_t progress_ms; /* when a call last returned */
 	_Atomic uint64_t late_since_ms;
+	atomic_uint spin_debt; /* a lost update does no harm */
 	pthread_mutex_t lock;
 	struct backend *backend; /* lock */
 	unsigned load;		 /* lock */
@@ -227,16 +235,47 @@ struct call *batch_calls(const struct batch *batch)
 	return batch->calls;
 }
 
+static int try_cached(struct call *call, uint64_t until_ns)
+{
+	struct backend *backend = link_enter(call->link);
+
+	if (!backend)
+		return -EAGAIN;
+
+	int rc = call_read_cached(backend, call, until_ns);
+
+	link_leave(call->link);
+	call->done = rc == 0;
+	if (rc == -EINPROGRESS && until_ns)
+		call->link->spin_debt += SPIN_DEBT;
+	return rc;
+}
+
+/* A slow disk soon runs up the debt, and then gets one spin in many reads. */
+static bool worth_a_spin(struct call *call)
+{
+	unsigned debt = call->link->spin_debt;
+
+	if (debt)
+		call->link->spin_debt = debt - 1;
+	return debt < SPIN_DEBT_MAX && call_range_bytes(call) <= SPIN_BYTES_MAX;
+}
+
 void batch_try_cached(struct batch *batch)
 {
-	for (struct call *call = batch->calls; call; call = call->next) {
-		struct backend *backend = link_enter(call->link);
+	uint64_t until_ns = clock_ns() + SPIN_NS;
+	bool spin = true;
 
-		if (!backend)
-			continue;
-		call->done = call_read_cached(backend, call) == 0;
-		link_leave(call->link);
+	/* Every disk is started before the first spin. */
+	for (struct call *call = batch->calls; call; call = call->next) {
+		spin &= worth_a_spin(call);
+
+		int rc = try_cached(call, spin && !call->next ? until_ns : 0);
+
+		spin &= !rc || (rc == -EINPROGRESS && call->next);
 	}
+	for (struct call *call = batch->calls; spin && call; call = call->next)
+		spin = call->done || !try_cached(call, until_ns);
 }
 
 void batch_start(struct batch *batch)
@@ -281,6 +320,11 @@ static uint64_t last_deadline_ms(const struct batch *batch, unsigned timeout_ms)
 unsigned batch_wait(struct batch *batch, unsigned timeout_ms)
 {
 	batch_start(batch);
+	for (struct call *call = batch->calls; call; call = call->next)
+		if (call->queued_ms) {
+			waiting_announce();
+			break;
+		}
 	pthread_mutex_lock(&batch->lock);
 	while (batch->pending) {
 		uint64_t deadline_ms = last_deadline_ms(batch, timeout_ms);

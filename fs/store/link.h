@@ -63,7 +63,10 @@ struct call *batch_add(struct batch *batch, struct link *link, call_fn *run,
 		       const char *name);
 void batch_keep(struct batch *batch, struct buffer *buffer);
 struct call *batch_calls(const struct batch *batch);
-/* Answers from the backends' caches what call_read can, with no thread. */
+/*
+ * Answers from the backends' caches what call_read can, with no thread. For
+ * small reads from fast disks, it spins until the cache has them.
+ */
 void batch_try_cached(struct batch *batch);
 void batch_start(struct batch *batch);
 /* Starts the calls and waits. Returns how many took over `timeout_ms`. */

@@ -1,4 +1,4 @@
-foreach name, suites : {'data': ['unit', 'threads'], 'pool': ['unit']}
+foreach name, suites : {'cached': ['unit', 'threads'], 'data': ['unit', 'threads'], 'pool': ['unit']}
   test(
     'store-' + name,
     executable(name + '_test', name + '_test.c', 'fixture.c', dependencies: [fs_dep, unit_dep]),
