@@ -11,7 +11,7 @@ COST_MAX = 1.3
 LIMITS = {
     "mount": ("mount, s", 1),
     "mount_without_index": ("mount with no index, s", 30),
-    "idle_io": ("I/O while idle, calls and bytes", 0),
+    "idle_io": ("disk I/O in an idle minute, bytes", 0),
     "memory": ("peak of the daemon's own memory, MiB", 256),
     "large_first_stall": ("256K overwrites, first pass: worst stall, s", 1),
     "large_stall": ("256K overwrites: worst stall, s", 1),
