@@ -21,8 +21,11 @@ test_few_requests_are_bad() {
 	expect_figure .sequential.bad_percent 42 58
 }
 
-test_busy_disks_gain_more_than_in_the_paper() {
-	measure rebuild --disk-model hdd --layout raid6 --rate 400
+# One worker, as in the paper. Its gain in throughput is out of reach: see
+# docs/rebuild.md.
+test_busy_disks_gain_more_time_than_in_the_paper() {
+	measure rebuild --disk-model hdd --layout raid6 --nodes 6 --workers 1 \
+		--rate 450 --runs 6
 	expect_figure .gain_percent.rebuild_time 33.17 100
 	expect_figure .gain_percent.mean_time 37.77 100
 }
