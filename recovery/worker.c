@@ -149,10 +149,9 @@ static void task_run(struct job *job)
 	struct worker *worker = task->worker;
 	struct mend_options options = account_mend_options(worker->account);
 
-	task->rc = task->metadata
-			   ? store_mend_metadata(worker->store, &task->report)
-			   : store_mend(worker->store, task->segment, &options,
-					&task->report);
+	task->rc = task->metadata ? store_mend_metadata(worker->store)
+				  : store_mend(worker->store, task->segment,
+					       &options, &task->report);
 	/* A failure lasts, so the flush that ends the run will report it. */
 	if (task->flush)
 		store_flush(worker->store);
@@ -393,11 +392,10 @@ static void scan_continue(struct run *run)
 static void metadata_start(struct worker *worker)
 {
 	struct run *run = &worker->run;
-	struct mend_report report = { 0 };
 
 	run->metadata_due = false;
 	if (!run->open) {
-		run->metadata_rc = store_mend_metadata(worker->store, &report);
+		run->metadata_rc = store_mend_metadata(worker->store);
 		return;
 	}
 

@@ -2,12 +2,11 @@
  * Turns a range of a segment into pieces, and finds shards that can supply
  * them. The range is cut where the planner's question changes:
  *
- *	end of a block | blocks to the stripe's end | stripes | blocks | start
- *of one
+ *	a block's end | rest of the stripe | stripes | blocks | a block's start
  *
  * The quick way uses only sound shards. When those do not suffice, the patient
  * way goes a unit at a time and tries every shard for each, since rot in
- *several shards rarely hits the same place in all.
+ * several shards rarely hits the same place in all.
  */
 #include "fs/store/source.h"
 

@@ -87,4 +87,4 @@ int store_verify_metadata(struct store *store, struct mend_report *report);
  * Writes them afresh if a copy is bad or missing, and clears objects that the
  * pool no longer uses from backends that were away. Cheap when all is well.
  */
-int store_mend_metadata(struct store *store, struct mend_report *report);
+int store_mend_metadata(struct store *store);

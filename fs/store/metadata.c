@@ -62,9 +62,8 @@ static bool could_be_better(struct store *store)
 			MIN(checkpoint_copies(store), bits_count(staying)));
 }
 
-int store_mend_metadata(struct store *store, struct mend_report *report)
+int store_mend_metadata(struct store *store)
 {
-	(void)report; /* its counts are of shards */
 	lock(store);
 
 	int rc = store->active ? 0 : -EROFS;

@@ -48,6 +48,15 @@ void key_make(struct key *key, enum key_kind kind, uint64_t number)
 	key_add_number(key, number);
 }
 
+struct key key_of_note(const char *name)
+{
+	struct key key;
+
+	key_start(&key, KEY_NOTE);
+	key_add_bytes(&key, name, strlen(name));
+	return key;
+}
+
 static bool journal_is_overdue(struct store *store)
 {
 	return store->journal_bytes > 2 * journal_limit(store);

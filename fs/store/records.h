@@ -42,6 +42,10 @@ struct key {
 void key_start(struct key *key, enum key_kind kind);
 void key_add_number(struct key *key, uint64_t number);
 void key_add_bytes(struct key *key, const void *bytes, size_t len);
+/* Starts a key with one number, which makes it KEY_MADE_BYTES long. */
+void key_make(struct key *key, enum key_kind kind, uint64_t number);
+#define KEY_MADE_BYTES 9
+struct key key_of_note(const char *name);
 /* The index-th number after the kind, or 0 if the key is too short for it. */
 uint64_t key_number(const struct key *key, unsigned index);
 

@@ -5,9 +5,9 @@
  *	header | checksums | padding | slot 0: stripe 0, 1... | slot 1: ...
  *
  * A slot's blocks lie in a row, so a helper that sends one slot reads one
- *range. Each block is checked in units of 4 KiB, the last maybe shorter. A
- *unit's checksum starts from the header's and from the unit's number, so a
- *block from any other pool, segment, position, place or attempt fails.
+ * range. Each block is checked in units of 4 KiB, the last maybe shorter. A
+ * unit's checksum starts from the header's and from the unit's number, so a
+ * block from any other pool, segment, position, place or attempt fails.
  */
 #pragma once
 

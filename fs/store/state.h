@@ -259,7 +259,6 @@ int store_activate(struct store *store);
 int change_begin_move(struct store *store, size_t data_bytes);
 /* Locked. Starts a change that needs no admission; store_end() ends it. */
 void change_open(struct store *store);
-void key_make(struct key *key, enum key_kind kind, uint64_t number);
 /* Locked. Fails the running change, and stops all later ones. */
 int index_failed(struct store *store);
 

@@ -21,13 +21,13 @@ struct listed {
 
 static void entry_key(struct key *key, uint64_t dir, const char *name)
 {
-	key_of(key, KEY_ENTRY, dir);
+	key_make(key, KEY_ENTRY, dir);
 	key_add_bytes(key, name, strlen(name));
 }
 
 static void cookie_key(struct key *key, uint64_t dir, uint64_t cookie)
 {
-	key_of(key, KEY_COOKIE, dir);
+	key_make(key, KEY_COOKIE, dir);
 	key_add_number(key, cookie);
 }
 
@@ -85,7 +85,7 @@ int directory_check_empty(struct tree *tree, const struct inode *dir)
 	struct key key;
 	struct value value;
 
-	key_of(&key, KEY_ENTRY, dir->ino);
+	key_make(&key, KEY_ENTRY, dir->ino);
 
 	int rc = record_seek(tree->store, RECORD_FROM, &key, key.len, &value);
 
@@ -202,7 +202,8 @@ static int list_names(struct tree *tree, uint64_t dir, uint64_t offset,
 	int rc;
 
 	cookie_key(&key, dir, offset);
-	while (!(rc = listed_next(tree->store, &key, KEY_OF_BYTES, &listed))) {
+	while (!(
+		rc = listed_next(tree->store, &key, KEY_MADE_BYTES, &listed))) {
 		struct tree_entry entry = {
 			.stat = { .st_ino = listed.ino, .st_mode = listed.type }
 		};

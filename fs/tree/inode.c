@@ -14,12 +14,6 @@
 #define NS_PER_SECOND 1000000000
 #define STAT_BLOCK_BYTES 4096
 
-void key_of(struct key *key, enum key_kind kind, uint64_t ino)
-{
-	key_start(key, kind);
-	key_add_number(key, ino);
-}
-
 int record_malformed(const char *what, uint64_t ino)
 {
 	log_error("inode %" PRIu64 ": its %s record is malformed or missing",
@@ -74,7 +68,7 @@ int inode_read(struct store *store, uint64_t ino, struct inode *inode)
 	struct key key;
 	struct value value;
 
-	key_of(&key, KEY_INODE, ino);
+	key_make(&key, KEY_INODE, ino);
 
 	int rc = record_get(store, &key, &value);
 
@@ -155,7 +149,7 @@ void inode_put(struct tree *tree, const struct inode *inode)
 		at = put(at, major(inode->rdev), 4);
 		at = put(at, minor(inode->rdev), 4);
 	}
-	key_of(&key, KEY_INODE, inode->ino);
+	key_make(&key, KEY_INODE, inode->ino);
 	record_put(tree->store, &key, bytes, (size_t)(at - bytes));
 }
 

@@ -70,9 +70,6 @@ void tree_save_totals(struct tree *tree);
 
 /* inode.c */
 
-void key_of(struct key *key, enum key_kind kind, uint64_t ino);
-#define KEY_OF_BYTES 9
-
 /* From the store alone: a new pool has no root. */
 int inode_read(struct store *store, uint64_t ino, struct inode *inode);
 int inode_get(struct tree *tree, uint64_t ino, struct inode *inode);

@@ -90,7 +90,7 @@ static int make(struct tree *tree, struct inode *dir, const char *text,
 	if (S_ISLNK(inode.mode)) {
 		struct key key;
 
-		key_of(&key, KEY_SYMLINK, inode.ino);
+		key_make(&key, KEY_SYMLINK, inode.ino);
 		record_put(tree->store, &key, what->target, inode.size);
 	} else {
 		int rc = xattrs_inherit(tree, dir, &inode, what->umask);
@@ -235,7 +235,7 @@ static int target_get(struct tree *tree, const struct inode *inode,
 
 	if (!S_ISLNK(inode->mode))
 		return -EINVAL;
-	key_of(&key, KEY_SYMLINK, inode->ino);
+	key_make(&key, KEY_SYMLINK, inode->ino);
 	if (record_get(tree->store, &key, &value) || value.len != inode->size)
 		return record_malformed("symlink", inode->ino);
 	memcpy(target, value.bytes, value.len);

@@ -43,7 +43,7 @@ static void orphan_mark(struct tree *tree, uint64_t ino, bool orphan)
 {
 	struct key key;
 
-	key_of(&key, KEY_ORPHAN, ino);
+	key_make(&key, KEY_ORPHAN, ino);
 	if (orphan)
 		record_put(tree->store, &key, "", 0);
 	else
@@ -86,10 +86,10 @@ static void inode_delete(struct tree *tree, const struct inode *inode)
 
 	xattrs_delete(tree, inode);
 	if (S_ISLNK(inode->mode)) {
-		key_of(&key, KEY_SYMLINK, inode->ino);
+		key_make(&key, KEY_SYMLINK, inode->ino);
 		record_delete(tree->store, &key);
 	}
-	key_of(&key, KEY_INODE, inode->ino);
+	key_make(&key, KEY_INODE, inode->ino);
 	record_delete(tree->store, &key);
 	orphan_mark(tree, inode->ino, false);
 	tree->inodes--;

@@ -34,7 +34,7 @@ static int name_check(const char *name)
 
 static void xattr_key(struct key *key, uint64_t ino, const char *name)
 {
-	key_of(key, KEY_XATTR, ino);
+	key_make(key, KEY_XATTR, ino);
 	key_add_bytes(key, name, strlen(name));
 }
 
@@ -62,12 +62,12 @@ static void xattr_put(struct tree *tree, struct inode *inode, const char *name,
 	inode->flags |= INODE_XATTRS;
 }
 
-/* Start from key_of(key, KEY_XATTR, ino). */
+/* Start from key_make(key, KEY_XATTR, ino). */
 static int xattr_next(struct tree *tree, struct key *key)
 {
 	struct value value;
 
-	return record_seek(tree->store, RECORD_AFTER, key, KEY_OF_BYTES,
+	return record_seek(tree->store, RECORD_AFTER, key, KEY_MADE_BYTES,
 			   &value);
 }
 
@@ -78,7 +78,7 @@ static void xattr_delete(struct tree *tree, struct inode *inode,
 
 	xattr_key(&key, inode->ino, name);
 	record_delete(tree->store, &key);
-	key_of(&key, KEY_XATTR, inode->ino);
+	key_make(&key, KEY_XATTR, inode->ino);
 	if (xattr_next(tree, &key) == -ENOENT)
 		inode->flags &= (uint16_t)~INODE_XATTRS;
 }
@@ -87,7 +87,7 @@ void xattrs_delete(struct tree *tree, const struct inode *inode)
 {
 	struct key key;
 
-	key_of(&key, KEY_XATTR, inode->ino);
+	key_make(&key, KEY_XATTR, inode->ino);
 	while (inode->flags & INODE_XATTRS && !xattr_next(tree, &key))
 		record_delete(tree->store, &key);
 }
@@ -101,10 +101,10 @@ static int xattrs_list(struct tree *tree, uint64_t ino, bool trusted,
 	int rc;
 
 	*len = 0;
-	key_of(&key, KEY_XATTR, ino);
+	key_make(&key, KEY_XATTR, ino);
 	while (!(rc = xattr_next(tree, &key))) {
-		const uint8_t *name = key.bytes + KEY_OF_BYTES;
-		size_t name_len = key.len - KEY_OF_BYTES;
+		const uint8_t *name = key.bytes + KEY_MADE_BYTES;
+		size_t name_len = key.len - KEY_MADE_BYTES;
 
 		if (!trusted && name_len >= strlen(TRUSTED) &&
 		    !memcmp(name, TRUSTED, strlen(TRUSTED)))

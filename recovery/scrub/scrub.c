@@ -36,15 +36,6 @@ struct inodes {
 	size_t count;
 };
 
-static struct key note_key(const char *name)
-{
-	struct key key;
-
-	key_start(&key, KEY_NOTE);
-	key_add_bytes(&key, name, strlen(name));
-	return key;
-}
-
 /* A note that does not parse is as good as none. */
 static int note_parse(struct value value, struct scrub_summary *summary,
 		      uint64_t *cursor)
@@ -69,7 +60,7 @@ static int note_parse(struct value value, struct scrub_summary *summary,
 static int note_load(struct store *store, const char *name,
 		     struct scrub_summary *summary, uint64_t *cursor)
 {
-	const struct key key = note_key(name);
+	const struct key key = key_of_note(name);
 	struct value value;
 	int rc = store_begin(store, STORE_READ, 0);
 
@@ -83,8 +74,8 @@ static int note_load(struct store *store, const char *name,
 static int note_save(struct scrub *scrub)
 {
 	const struct scrub_summary *summary = &scrub->progress.so_far;
-	const struct key unfinished = note_key(NOTE_UNFINISHED);
-	const struct key finished = note_key(NOTE_FINISHED);
+	const struct key unfinished = key_of_note(NOTE_UNFINISHED);
+	const struct key finished = key_of_note(NOTE_FINISHED);
 	struct writer note = { 0 };
 	int rc = store_begin(scrub->store, STORE_CHANGE, 0);
 
@@ -211,10 +202,10 @@ static void count(struct scrub *scrub, const struct mend_report *found,
 /* What cannot be checked or healed shows in the store's status at the end. */
 static void check_metadata(struct scrub *scrub)
 {
-	struct mend_report found = { 0 }, mended = { 0 };
+	struct mend_report found = { 0 };
 
 	(void)store_verify_metadata(scrub->store, &found);
-	count(scrub, &found, !store_mend_metadata(scrub->store, &mended), 0);
+	count(scrub, &found, !store_mend_metadata(scrub->store), 0);
 }
 
 static int check_segment(struct scrub *scrub, uint64_t id)

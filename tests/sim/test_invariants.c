@@ -244,12 +244,11 @@ static void p4_space_is_freed_only_once_that_is_durable(void)
 {
 	struct removals removals = { pool_filled("raid5", 3), 0 };
 	struct rig *rig = removals.rig;
-	struct mend_report report = { 0 };
 
 	faults_watch(rig->faults, cut_at_removal, &removals);
 	REQUIRE_EQUAL(files_write(rig, 2), 0);
 	/* Unlike a tick, this gives space back with no flush before it. */
-	REQUIRE_EQUAL(store_mend_metadata(rig->store, &report), 0);
+	REQUIRE_EQUAL(store_mend_metadata(rig->store), 0);
 	REQUIRE_EQUAL(rig_close(rig), 0);
 	REQUIRE(removals.seen > 0);
 	rig_free(rig);

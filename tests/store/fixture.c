@@ -181,7 +181,7 @@ unsigned fixture_mend(struct fixture *f, struct mend_report *report)
 
 	report = report ? report : &unused;
 	*report = (struct mend_report){ 0 };
-	REQUIRE_EQUAL(store_mend_metadata(f->store, report), 0);
+	REQUIRE_EQUAL(store_mend_metadata(f->store), 0);
 	while (store_segment_next(f->store, health.id, &health) == 0) {
 		int rc = health.mendable
 				 ? store_mend(f->store, health.id, NULL, report)

@@ -1,7 +1,7 @@
 # All but main.c is a library, which the tests link too.
 bench_sources = files(
   'commands.c', 'data_file.c', 'latency.c', 'player.c', 'plot.c',
-  'replay_command.c', 'trace.c', 'trace_command.c', 'zipf.c',
+  'replay_command.c', 'scratch.c', 'trace.c', 'trace_command.c', 'zipf.c',
 )
 
 subdir('codec')

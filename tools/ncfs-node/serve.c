@@ -231,8 +231,7 @@ int serve_link(struct service *service, struct link *link)
 
 	writer_grow(&body, 1); /* so that it is never NULL */
 	do {
-		/* After a frame that we cannot read, we cannot find the next.
-		 */
+		/* After an unreadable frame, the next cannot be found. */
 		rc = request_receive(&session, &body);
 		session.reply.len = 0;
 

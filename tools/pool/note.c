@@ -2,20 +2,9 @@
 
 #include "fs/store/records.h"
 
-#include <string.h>
-
-static struct key key_of(const char *name)
-{
-	struct key key;
-
-	key_start(&key, KEY_NOTE);
-	key_add_bytes(&key, name, strlen(name));
-	return key;
-}
-
 struct writer note_read(struct store *store, const char *name)
 {
-	struct key key = key_of(name);
+	struct key key = key_of_note(name);
 	struct writer note = { 0 };
 	struct value value;
 
@@ -30,7 +19,7 @@ struct writer note_read(struct store *store, const char *name)
 int note_write(struct store *store, const char *name, const void *bytes,
 	       size_t len)
 {
-	struct key key = key_of(name);
+	struct key key = key_of_note(name);
 	int rc = store_begin(store, STORE_CHANGE, 0);
 
 	if (rc)

@@ -3,10 +3,10 @@
 #include "fs/backend/node/endpoint.h"
 #include "fs/backend/node/node.h"
 #include "fs/base/memory.h"
+#include "tools/ncfs-bench/scratch.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <ftw.h>
 #include <libgen.h>
 #include <sched.h>
 #include <signal.h>
@@ -85,15 +85,9 @@ int cluster_start(struct cluster *cluster, unsigned count, const char *parent,
 {
 	struct node_key key;
 
-	*cluster = (struct cluster){
-		.dir = memory_printf("%s/ncfs-bench.XXXXXX", parent),
-	};
-	if (!mkdtemp(cluster->dir)) {
-		*cluster->dir = '\0';
-		return error_set(error, -EIO,
-				 "cannot make a directory in %s: %s", parent,
-				 strerror(errno));
-	}
+	*cluster = (struct cluster){ .dir = scratch_make(parent, error) };
+	if (!cluster->dir)
+		return -EIO;
 
 	char *key_path = memory_printf("%s/key", cluster->dir);
 	int rc = node_key_generate(key_path, error);
@@ -114,15 +108,6 @@ int cluster_start(struct cluster *cluster, unsigned count, const char *parent,
 	return rc;
 }
 
-static int entry_remove(const char *path, const struct stat *status, int type,
-			struct FTW *walk)
-{
-	(void)status;
-	(void)type;
-	(void)walk;
-	return remove(path);
-}
-
 void cluster_stop(struct cluster *cluster)
 {
 	for (unsigned i = 0; i < cluster->count; i++) {
@@ -133,7 +118,7 @@ void cluster_stop(struct cluster *cluster)
 	}
 	if (cluster->shaped)
 		network_stop(&cluster->network);
-	if (*cluster->dir)
-		nftw(cluster->dir, entry_remove, 8, FTW_DEPTH | FTW_PHYS);
+	if (cluster->dir)
+		scratch_remove(cluster->dir);
 	free(cluster->dir);
 }

@@ -3,25 +3,12 @@
 #include "fs/backend/dir.h"
 #include "fs/base/memory.h"
 #include "tools/common/human.h"
+#include "tools/ncfs-bench/scratch.h"
 
 #include <errno.h>
-#include <ftw.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
-
-static int entry_remove(const char *path, const struct stat *stat, int kind,
-			struct FTW *where)
-{
-	(void)stat, (void)kind, (void)where;
-	remove(path);
-	return 0;
-}
-
-static void tree_remove(const char *path)
-{
-	nftw(path, entry_remove, 16, FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
-}
 
 static char *backend_path(const struct rig *rig, unsigned index)
 {
@@ -45,7 +32,7 @@ void rig_lose(struct rig *rig, unsigned index)
 {
 	char *path = backend_path(rig, index);
 
-	tree_remove(path);
+	scratch_remove(path);
 	free(path);
 }
 
@@ -68,7 +55,7 @@ double rig_delay_percent(struct rig *rig)
 	return busy_ms > 0 ? 100 * late_ms / busy_ms : 0;
 }
 
-static int scratch_make(struct rig *rig, struct error *error)
+static int dirs_make(struct rig *rig, struct error *error)
 {
 	const char *parent =
 		rig->options->dir ? rig->options->dir : getenv("TMPDIR");
@@ -86,13 +73,11 @@ static int scratch_make(struct rig *rig, struct error *error)
 			human_bytes(rig->options->disk_bytes).text, parent,
 			human_bytes(space.f_bavail * space.f_frsize).text);
 
-	char *path = memory_printf("%s/ncfs-bench.XXXXXX", parent);
-
-	rig->dir = mkdtemp(path) ? realpath(path, NULL) : NULL;
-	free(path);
-	if (rig->dir)
-		rig->mountpoint = memory_printf("%s/mount", rig->dir);
-	if (!rig->dir || mkdir(rig->mountpoint, 0700))
+	rig->dir = scratch_make(parent, error);
+	if (!rig->dir)
+		return -EIO;
+	rig->mountpoint = memory_printf("%s/mount", rig->dir);
+	if (mkdir(rig->mountpoint, 0700))
 		return error_set(error, -EIO,
 				 "cannot make a directory in %s: %s", parent,
 				 strerror(errno));
@@ -107,7 +92,7 @@ int rig_start(struct rig *rig, const struct rig_options *options,
 
 	*rig = (struct rig){ .options = options };
 
-	int rc = scratch_make(rig, error);
+	int rc = dirs_make(rig, error);
 
 	if (!rc)
 		rc = user_new(&options->workload, rig->mountpoint, &rig->user,
@@ -195,7 +180,7 @@ void rig_end(struct rig *rig)
 	for (unsigned i = 0; i <= rig->options->nodes && rig->disks[i]; i++)
 		disk_free(rig->disks[i]);
 	if (rig->dir)
-		tree_remove(rig->dir);
+		scratch_remove(rig->dir);
 	free(rig->dir);
 	free(rig->mountpoint);
 }
