@@ -201,9 +201,10 @@ Names are case-blind. *create* prints how many losses the layout survives.
 
 A mount logs to syslog, as the facility *daemon*, whenever the pool's state
 changes, another backend goes down, or writing stops. A backend that vanishes
-from an idle pool is noticed within a minute. The pool file's *on-change* command
-then runs, and also when a pool that is not healthy is mounted. Such commands run
-in order, and each is killed after a minute. Their environment has:
+from an idle pool is noticed within a minute, with no read that would wake a
+disk. The pool file's *on-change* command then runs, and also when a pool that is
+not healthy is mounted. Such commands run in order, and each is killed after a
+minute. Their environment has:
 
 *NCFS_STATE*, *NCFS_PREVIOUS_STATE*, *NCFS_TOLERATES*, *NCFS_LAYOUT*
 	As in *JSON*.

@@ -100,6 +100,8 @@ struct backend_ops {
 	int (*list)(struct backend *, const char *prefix, backend_list_fn *each,
 		    void *context);
 	int (*space)(struct backend *, struct backend_space *space);
+	/* Whether space() fails, as a write does, once the anchor is gone. */
+	bool space_needs_anchor;
 	/* Gives up the claim and frees the backend. No call is in flight. */
 	void (*close)(struct backend *);
 	/* For a backend that can combine blocks where they lie. Optional. */

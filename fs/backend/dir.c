@@ -518,6 +518,7 @@ static const struct backend_ops dir_ops = {
 	.remove = dir_remove,
 	.list = dir_list,
 	.space = dir_space,
+	.space_needs_anchor = true,
 	.close = dir_close,
 };
 

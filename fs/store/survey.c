@@ -381,6 +381,12 @@ static int find_label(struct backend *backend, struct call *call)
 {
 	uint8_t pool[POOL_ID_BYTES];
 	uint32_t member;
+
+	/* The call for its space follows. Unlike a listing, it wakes no disk.
+	 */
+	if (backend->ops->space_needs_anchor)
+		return 0;
+
 	int rc = finding_identify(backend, pool, &member);
 
 	return rc == -ENOENT || (!rc && member != call->at) ? -ENOTCONN : rc;

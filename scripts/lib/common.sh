@@ -13,8 +13,8 @@ build_packages=(
 )
 test_packages=(
 	acl attr bash-completion ceph-mon ceph-osd curl e2fsprogs fio git
-	iproute2 jq libcunit1-dev openssl procps python3 radosgw rsync sqlite3
-	xz-utils
+	inotify-tools iproute2 jq libcunit1-dev openssl procps python3 radosgw rsync
+	sqlite3 xz-utils
 )
 sanitizer_packages=(clang libclang-rt-dev llvm)
 lint_packages=(clang-format clang-tidy flake8 git libcunit1-dev mypy shellcheck)

@@ -160,6 +160,24 @@ test_a_spare_waits_its_time() {
 	[[ ! -e spare ]]
 }
 
+# Longer than the pause between two looks at the pool file.
+is_left_alone() {
+	run inotifywait --timeout 6 --event access,modify tank.conf d{1..3}
+	((status == 2))
+}
+
+# What is read may have left the host's cache, and would then wake a disk.
+test_an_idle_mount_reads_nothing_and_still_notices() {
+	small_pool raid5 d{1..3}
+	pool_set spare-after 1s
+	pool_mount tank.conf mnt
+	wait_until 40 is_left_alone
+
+	pool_set on-change "sh -c 'echo \$NCFS_STATE >>$PWD/events'"
+	rm -r d1/*
+	wait_until 30 has_event degraded
+}
+
 test_no_command_runs_from_a_file_that_others_can_write() {
 	small_pool raid5 d{1..3}
 	pool_set on-change "touch $PWD/ran"

@@ -96,6 +96,15 @@ test_a_new_disk_at_the_same_address() {
 	catch_up
 }
 
+test_a_disk_that_is_emptied_under_an_idle_node() {
+	nodes_start 3
+	pool_create tank.conf raid5 --key key "${nodes[@]}"
+	pool_mount tank.conf mnt
+	expect_status 0 ncfs status tank.conf
+	rm -r "${node_dir[${nodes[0]}]:?}"/*
+	expect_status 3 ncfs status tank.conf
+}
+
 test_wrong_usage() {
 	nodes_start 1
 	echo "not a key" >junk

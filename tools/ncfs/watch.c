@@ -11,6 +11,8 @@
 #include "tools/pool/status.h"
 
 #include <string.h>
+#include <sys/stat.h>
+#include <time.h>
 
 #define TICK_MS 250
 /* An idle pool does no I/O, so only a probe finds that a disk has gone. */
@@ -18,6 +20,8 @@
 /* A look reads every segment's record: spend a hundredth of the time on it. */
 #define LOOK_SHARE 100
 #define SPARE_RETRY_MS 60000
+/* Two edits that lie closer may leave a file with the same change time. */
+#define STAMP_STEP_S 2
 
 struct watch {
 	struct pool *pool;
@@ -28,6 +32,7 @@ struct watch {
 	bool stopping; /* lock */
 	/* The rest is the thread's. */
 	struct pool_file file; /* as it was last read without fault */
+	struct stat stamp;     /* of that file; zeros: read it again */
 	json_t *reported;      /* {state, read_only, down} */
 	bool repairing;
 	uint64_t probe_ms, look_ms, spare_ms; /* when each is next due */
@@ -139,12 +144,28 @@ static void consider_spares(struct watch *watch)
 	change_end(&change);
 }
 
+static bool stamps_match(const struct stat *a, const struct stat *b)
+{
+	return a->st_dev == b->st_dev && a->st_ino == b->st_ino &&
+	       a->st_ctim.tv_sec == b->st_ctim.tv_sec &&
+	       a->st_ctim.tv_nsec == b->st_ctim.tv_nsec;
+}
+
+/* Reading a file that has not changed could wake its disk for nothing. */
 static void reload(struct watch *watch)
 {
 	struct pool_file file;
+	struct stat stamp;
+	bool settled = !stat(watch->pool->path, &stamp) &&
+		       time(NULL) > stamp.st_ctime + STAMP_STEP_S;
 
+	if (settled && stamps_match(&stamp, &watch->stamp))
+		return;
+	watch->stamp = (struct stat){ 0 };
 	if (pool_reload(watch->pool, &file, NULL))
 		return;
+	if (settled)
+		watch->stamp = stamp;
 	pool_file_free(&watch->file);
 	watch->file = file;
 	pool_save_settings(watch->pool, &file);
@@ -152,12 +173,13 @@ static void reload(struct watch *watch)
 
 static void look(struct watch *watch)
 {
+	reload(watch);
+
 	uint64_t started_ms = clock_ms();
-	json_t *status = status_describe(watch->pool);
+	json_t *status = status_describe_with(watch->pool, &watch->file);
 	uint64_t rest_ms = (clock_ms() - started_ms) * LOOK_SHARE;
 	bool healthy = status_is(status, STATE_HEALTHY);
 
-	reload(watch);
 	report(watch, status);
 	json_decref(status);
 	if (!healthy && watch->file.spares.count &&

@@ -199,19 +199,6 @@ static json_t *describe_start(const char *path, const uint8_t *id,
 	return object;
 }
 
-static void describe_file(json_t *object, const struct pool *pool,
-			  const struct store_status *status)
-{
-	struct pool_file file = { 0 };
-
-	pool_reload(pool, &file, NULL); /* one that is unreadable lists none */
-	json_object_set_new(object, "spares",
-			    describe_others(&file.spares, status));
-	json_object_set_new(object, "strays",
-			    describe_others(&file.backends, status));
-	pool_file_free(&file);
-}
-
 /* NULL if it is writable, or if nobody asked to write. */
 static const char *why_read_only(const struct pool *pool,
 				 const struct store_status *status)
@@ -225,7 +212,7 @@ static const char *why_read_only(const struct pool *pool,
 		       : NULL;
 }
 
-json_t *status_describe(struct pool *pool)
+json_t *status_describe_with(struct pool *pool, const struct pool_file *file)
 {
 	struct repair_progress repair;
 
@@ -259,8 +246,23 @@ json_t *status_describe(struct pool *pool)
 			    describe_last_scrub(pool->store));
 	json_set_count(object, "most_on_one_device", sharing_most(status));
 	json_object_set_new(object, "backends", backends);
-	describe_file(object, pool, status);
+	json_object_set_new(object, "spares",
+			    describe_others(&file->spares, status));
+	json_object_set_new(object, "strays",
+			    describe_others(&file->backends, status));
 	free(status);
+	return object;
+}
+
+json_t *status_describe(struct pool *pool)
+{
+	struct pool_file file = { 0 };
+
+	pool_reload(pool, &file, NULL); /* one that is unreadable lists none */
+
+	json_t *object = status_describe_with(pool, &file);
+
+	pool_file_free(&file);
 	return object;
 }
 

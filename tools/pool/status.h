@@ -11,6 +11,8 @@
 
 /* ncfs(1) lists the fields. It looks at no backend. */
 json_t *status_describe(struct pool *pool);
+/* The same, from a pool file that has been read already. */
+json_t *status_describe_with(struct pool *pool, const struct pool_file *file);
 /* For a pool of which too little is left to open it. */
 json_t *status_describe_ruin(const struct pool_file *file, const char *why);
 

@@ -292,6 +292,7 @@ static const struct backend_ops node_ops = {
 	.remove = node_remove,
 	.list = node_list,
 	.space = node_space,
+	.space_needs_anchor = true,
 	.close = node_close,
 	.coding = &node_coding,
 };
