@@ -208,6 +208,8 @@ foreach path, about : c_tests + script_tests
   )
 endforeach
 
+subdir('scale')
+
 simulator = executable(
   'ncfs-sim',
   'sim/chance.c', 'sim/changes.c', 'sim/events.c', 'sim/main.c',
