@@ -73,6 +73,7 @@ c_tests = {
   'fs/store/io/test_queue': {'uses': ['clock', 'fs']},
   'fs/store/reclaim/test_room': {'uses': ['sim']},
   'fs/store/scan/test_history': {'uses': ['sim']},
+  'fs/store/segments/test_ahead': {'uses': ['recovery'], 'threads': true},
   'fs/store/segments/test_pace': {'uses': ['recovery'], 'threads': true},
   'fs/tree/test_data': {'uses': ['tree']},
   'fs/tree/test_names': {'uses': ['tree']},

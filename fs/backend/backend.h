@@ -86,9 +86,6 @@ struct backend_ops {
 	int (*read_cached)(struct backend *, const char *name,
 			   const struct backend_range *ranges, size_t count,
 			   uint64_t until_ns);
-	/* Says that a range will soon be read. Optional. */
-	int (*prefetch)(struct backend *, const char *name, uint64_t at,
-			uint64_t len);
 	/*
 	 * Makes these bytes the whole object, and returns once it would survive
 	 * a power cut. After a cut or an error, any mix of old and new bytes

@@ -161,6 +161,8 @@ static int dir_read_cached(struct backend *backend, const char *name,
 	if (type != EXT4_SUPER_MAGIC && type != XFS_SUPER_MAGIC &&
 	    type != BTRFS_SUPER_MAGIC && type != TMPFS_MAGIC)
 		return -EAGAIN;
+	if (type != TMPFS_MAGIC && file_read_is_direct(ranges, count))
+		return -EAGAIN;
 	if (!backend_name_is_valid(name) ||
 	    snprintf(path, sizeof(path), "%s/%s", backend->address, name) >=
 		    PATH_MAX)
@@ -179,16 +181,15 @@ static int dir_read_cached(struct backend *backend, const char *name,
 	return rc && rc != -EINPROGRESS ? -EAGAIN : rc;
 }
 
-static int dir_prefetch(struct backend *backend, const char *name, uint64_t at,
-			uint64_t len)
+void dir_prefetch(struct backend *backend, const char *name, uint64_t at,
+		  uint64_t len)
 {
 	int fd = open_to_read(dir_of(backend), name);
 
 	if (fd < 0)
-		return fd;
+		return;
 	file_prefetch(fd, at, len);
 	close(fd);
-	return 0;
 }
 
 /* A file that is being written, and the directories above it. */
@@ -606,7 +607,6 @@ static const struct backend_ops dir_ops = {
 	.claim = dir_claim,
 	.read = dir_read,
 	.read_cached = dir_read_cached,
-	.prefetch = dir_prefetch,
 	.put = dir_put,
 	.append = dir_append,
 	.remove = dir_remove,

@@ -102,31 +102,63 @@ static int transfer(transfer_fn *call, int fd, struct iovec *vector,
 	}
 }
 
-/* Reads the ranges from `*next` on that touch, and moves `*next` past them. */
-static int read_run(int fd, const struct backend_range *ranges, size_t count,
-		    size_t *next, int flags)
+/* Ranges that touch. */
+struct run {
+	const struct backend_range *ranges;
+	size_t count;
+	bool direct;
+};
+
+/* The one that starts at `*next`, which moves past it. */
+static struct run run_take(const struct backend_range *ranges, size_t count,
+			   size_t *next)
+{
+	struct run run = { .ranges = ranges + *next };
+	uint64_t start = run.ranges->at, end = start, odd_bits = start;
+
+	for (;
+	     *next < count && run.count < VECTOR_MAX && ranges[*next].at == end;
+	     ++*next, run.count++) {
+		end += ranges[*next].len;
+		odd_bits |= ranges[*next].len | (uintptr_t)ranges[*next].into;
+	}
+	run.direct =
+		end - start > DIRECT_BYTES_MIN && odd_bits % DIRECT_ALIGN == 0;
+	return run;
+}
+
+static int run_read(int fd, struct run run, int flags)
 {
 	struct iovec vector[VECTOR_MAX];
-	uint64_t start = ranges[*next].at, end = start;
-	size_t i = *next, used = 0;
 
-	if (start > INT64_MAX)
+	if (run.ranges->at > INT64_MAX)
 		return -EIO;
-	for (; i < count && used < VECTOR_MAX && ranges[i].at == end; i++) {
-		vector[used++] =
-			(struct iovec){ ranges[i].into, ranges[i].len };
-		end += ranges[i].len;
-	}
-	*next = i;
-	return transfer(preadv2, fd, vector, used, start, flags);
+	for (size_t i = 0; i < run.count; i++)
+		vector[i] =
+			(struct iovec){ run.ranges[i].into, run.ranges[i].len };
+	return transfer(preadv2, fd, vector, run.count, run.ranges->at, flags);
+}
+
+bool file_read_is_direct(const struct backend_range *ranges, size_t count)
+{
+	for (size_t i = 0; i < count;)
+		if (run_take(ranges, count, &i).direct)
+			return true;
+	return false;
 }
 
 int file_read(int fd, const struct backend_range *ranges, size_t count)
 {
 	int rc = 0;
 
-	for (size_t i = 0; !rc && i < count;)
-		rc = read_run(fd, ranges, count, &i, 0);
+	for (size_t i = 0; !rc && i < count;) {
+		struct run run = run_take(ranges, count, &i);
+		bool direct = run.direct && fcntl(fd, F_SETFL, O_DIRECT) == 0;
+
+		rc = run_read(fd, run, 0);
+		if (direct && fcntl(fd, F_SETFL, 0) == 0 && rc == -EINVAL)
+			rc = run_read(fd, run, 0);
+	}
 	return rc;
 }
 
@@ -141,7 +173,8 @@ int file_read_cached(int fd, const struct backend_range *ranges, size_t count,
 		/* A miss starts the disk, so try the rest all the same. */
 		for (size_t i = from; i < count;) {
 			size_t first = i;
-			int rc = read_run(fd, ranges, count, &i, RWF_NOWAIT);
+			int rc = run_read(fd, run_take(ranges, count, &i),
+					  RWF_NOWAIT);
 
 			if (rc == -EAGAIN)
 				missed = MIN(missed, first);

@@ -7,6 +7,7 @@
 #include "fs/backend/backend.h"
 
 #include <fcntl.h>
+#include <stdbool.h>
 #include <sys/stat.h>
 
 #define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
@@ -22,8 +23,13 @@ int file_open(int at, const char *path, int flags);
 int file_walk(int fd, int (*visit)(void *context, int fd, const char *name),
 	      void *context);
 
-/* Reads ranges that touch with one call. -EIO: also for a short file. */
+/*
+ * Reads ranges that touch with one call; a long run of whole pages goes past
+ * the host's cache. -EIO: also for a short file.
+ */
 int file_read(int fd, const struct backend_range *ranges, size_t count);
+/* Whether there is such a run among them. */
+bool file_read_is_direct(const struct backend_range *ranges, size_t count);
 /* Spins instead of sleeping. -EINPROGRESS: the disk has not answered yet. */
 int file_read_cached(int fd, const struct backend_range *ranges, size_t count,
 		     uint64_t until_ns);

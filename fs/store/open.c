@@ -163,6 +163,7 @@ static int wind_down(struct store *store)
 int store_close(struct store *store)
 {
 	upkeep_stop(store);
+	segments_stop_reading_ahead(store->segments);
 
 	int rc = roster_is_active(store->roster)
 			 ? wind_down(store)

@@ -6,8 +6,10 @@
 #include <errno.h>
 #include <string.h>
 
-/* Small enough to be still in the cache when it is encrypted. */
 #define BATCH_BYTES (256 * KIB)
+/* A range that has begun may go on, so that a long one is read in few steps. */
+#define BATCH_ROOM_BYTES (MIB + BATCH_BYTES)
+#define PAGE_BYTES (4 * KIB)
 #define BATCH_RANGES 64
 
 static void reply_explain(struct session *session)
@@ -70,14 +72,16 @@ static int serve_release(struct session *session)
 	return fence_release(session->service->fence, &session->request.ticket);
 }
 
-/* Takes ranges from `wanted` until the batch is full; `rest` is a split one. */
+/*
+ * Takes ranges from `wanted` until the batch is full; `rest` is a split one.
+ * Those that start on a page do so in `room` too, for direct I/O.
+ */
 static size_t batch_fill(struct reader *wanted, struct backend_range *rest,
-			 struct backend_range *batch, uint8_t *room,
-			 size_t *len)
+			 struct backend_range *batch, uint8_t *room)
 {
-	size_t count = 0;
+	size_t count = 0, len = 0;
 
-	while (count < BATCH_RANGES && *len < BATCH_BYTES &&
+	while (count < BATCH_RANGES && len < BATCH_BYTES &&
 	       (rest->len || wanted->left)) {
 		if (!rest->len) {
 			rest->at = read_u64(wanted);
@@ -86,48 +90,60 @@ static size_t batch_fill(struct reader *wanted, struct backend_range *rest,
 		/* One that overlaps a split range would not be in order. */
 		if (count && rest->at < batch[count - 1].at)
 			break;
+		if (rest->at % PAGE_BYTES == 0)
+			len = roundup(len, PAGE_BYTES);
 
-		size_t step = MIN(rest->len, BATCH_BYTES - *len);
+		size_t step = MIN(rest->len, BATCH_ROOM_BYTES - len);
 
 		batch[count++] =
-			(struct backend_range){ rest->at, step, room + *len };
+			(struct backend_range){ rest->at, step, room + len };
 		rest->at += step;
 		rest->len -= step;
-		*len += step;
+		len += step;
 	}
 	return count;
+}
+
+/* Ranges that touch in memory share their frames. */
+static int batch_send(struct link *link, const struct backend_range *batch,
+		      size_t count)
+{
+	int rc = 0;
+
+	for (size_t i = 0; !rc && i < count;) {
+		const uint8_t *start = batch[i].into, *end = start;
+
+		for (; i < count && batch[i].into == end; i++)
+			end += batch[i].len;
+		rc = data_send(link, start, (size_t)(end - start));
+	}
+	return rc;
 }
 
 static int serve_read(struct session *session)
 {
 	struct backend *dir = session->service->dir;
 	struct reader wanted = session->request.tail;
-	struct buffer *room = buffer_new(BATCH_BYTES);
+	struct buffer *room = buffer_new(BATCH_ROOM_BYTES);
 	struct backend_range rest = { 0 }, batch[BATCH_RANGES];
 	int rc;
 
 	do {
-		size_t len = 0;
-		size_t count =
-			batch_fill(&wanted, &rest, batch, room->data, &len);
+		size_t count = batch_fill(&wanted, &rest, batch, room->data);
 
 		rc = dir->ops->read(dir, session->request.name, batch, count);
 		if (!rc)
-			rc = data_send(session->link, room->data, len);
+			rc = batch_send(session->link, batch, count);
 	} while (!rc && (rest.len || wanted.left));
 	buffer_drop(room);
 	return rc;
 }
 
+/* The large reads that would follow go past the host's cache. */
 static int serve_prefetch(struct session *session)
 {
-	struct backend *dir = session->service->dir;
-	const struct request *request = &session->request;
-
-	if (!dir->ops->prefetch)
-		return 0;
-	return dir->ops->prefetch(dir, request->name, request->at,
-				  request->len);
+	(void)session;
+	return 0;
 }
 
 static int data_skip(struct stream *stream, uint64_t len)

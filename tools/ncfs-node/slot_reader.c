@@ -1,5 +1,6 @@
 #include "tools/ncfs-node/slot_reader.h"
 
+#include "fs/backend/dir.h"
 #include "fs/base/util.h"
 
 #include <errno.h>
@@ -70,7 +71,7 @@ int slot_reader_open(struct slot_reader *local, struct service *service,
 	/* The network sets the pace, so let the disk run ahead of it. */
 	for (unsigned i = 0;
 	     !rc && term->slot_bytes > READ_BYTES && i < term->slot_count; i++)
-		dir->ops->prefetch(
+		dir_prefetch(
 			dir, term->name,
 			shard_block_at(&local->shard, first_block(local, i)),
 			term->slot_bytes);

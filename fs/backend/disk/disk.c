@@ -288,7 +288,7 @@ static void disk_close(struct backend *backend)
 	free(self);
 }
 
-/* With no read_cached() or prefetch(), the host's page cache hides nothing. */
+/* With no read_cached(), the host's page cache hides nothing. */
 static const struct backend_ops disk_ops = {
 	.prepare = disk_prepare,
 	.unprepare = disk_unprepare,

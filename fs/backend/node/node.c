@@ -66,16 +66,6 @@ static int node_read(struct backend *backend, const char *name,
 	return rc;
 }
 
-static int node_prefetch(struct backend *backend, const char *name, uint64_t at,
-			 uint64_t len)
-{
-	struct exchange exchange = {
-		.request = { .type = FRAME_PREFETCH, .at = at, .len = len },
-	};
-
-	return on_object(backend, name, &exchange);
-}
-
 static int node_put(struct backend *backend, const char *name,
 		    const struct iovec *parts, size_t count)
 {
@@ -186,7 +176,6 @@ static const struct backend_ops node_ops = {
 	.unprepare = node_unprepare,
 	.claim = remote_claim,
 	.read = node_read,
-	.prefetch = node_prefetch,
 	.put = node_put,
 	.append = node_append,
 	.remove = node_remove,

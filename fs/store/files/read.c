@@ -101,8 +101,7 @@ static int read_span_of(struct files *files, const struct span *span,
 	}
 	if (rc)
 		return rc;
-	prefetch_after(view, span->offset, span->len);
-	rc = view_read(view, span->offset, span->len, buffer, skip);
+	rc = view_read_ahead(view, span->offset, span->len, buffer, skip);
 	if (rc && view_is_outdated(view))
 		rc = -EAGAIN;
 	view_close(view);

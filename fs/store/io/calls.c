@@ -92,23 +92,6 @@ int call_read_cached(struct backend *backend, struct call *call,
 					 until_ns);
 }
 
-int call_prefetch(struct backend *backend, struct call *call)
-{
-	size_t count;
-	const struct backend_range *ranges = sorted_ranges(call, &count);
-	int rc = 0;
-
-	for (size_t i = 0; !rc && backend->ops->prefetch && i < count;) {
-		uint64_t start = ranges[i].at, end = start;
-
-		for (; i < count && ranges[i].at == end; i++)
-			end += ranges[i].len;
-		rc = backend->ops->prefetch(backend, call->name, start,
-					    end - start);
-	}
-	return rc;
-}
-
 int call_put(struct backend *backend, struct call *call)
 {
 	int rc = backend->ops->put(backend, call->name,

@@ -143,7 +143,7 @@ uint64_t call_range_bytes(const struct call *call);
 uint64_t call_part_bytes(const struct call *call);
 
 /* `items` are ranges, in any order. */
-call_fn call_read, call_prefetch;
+call_fn call_read;
 int call_read_cached(struct backend *backend, struct call *call,
 		     uint64_t until_ns);
 /* `items` are parts. A put that works also fills `space`, if it can. */

@@ -111,7 +111,7 @@ static void destroy(void *context)
 void link_destroy(struct link *link)
 {
 	queue_flush(link->queue);
-	/* Nobody waits for hints, so give any that are out a moment. */
+	/* Give calls that nobody waits for any more a moment. */
 	for (int i = 0;
 	     i < 1000 && link_load(link) && !link_late_since_ms(link); i++)
 		clock_sleep_ms(1);

@@ -128,6 +128,8 @@ int view_read(struct segment_view *view, uint32_t at, uint32_t len,
 	int rc = try_from(view, all.pieces, all.count, all.bytes,
 			  view->sound & ~view->slow, false, out);
 
+	if (rc && view->ahead)
+		return rc;
 	if (rc && view->slow)
 		rc = try_from(view, all.pieces, all.count, all.bytes,
 			      view->sound & view->up, true, out);

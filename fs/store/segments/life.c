@@ -15,7 +15,7 @@ struct segments *segments_new(struct mutex *lock,
 	segments->layouts = layouts;
 	segments->roster = roster;
 	segments->map = map;
-	mutex_init(&segments->streams_lock);
+	segments->ahead = ahead_new(options->memory_bytes / 8 * 3);
 	pthread_cond_init(&segments->progress, NULL);
 	const struct layout *layout = roster_layout(segments->roster);
 	uint64_t each = (uint64_t)space_segment_bytes(segments->roster) *
@@ -30,6 +30,7 @@ struct segments *segments_new(struct mutex *lock,
 
 void segments_free(struct segments *segments)
 {
+	ahead_free(segments->ahead);
 	workers_free(segments->sealers);
 	mutex_lock(segments->lock);
 	while (segments->drafts)

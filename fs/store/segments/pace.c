@@ -180,8 +180,7 @@ void pace_improve(const struct segment_view *view, struct piece *pieces,
 	if (lagging_among(view, pieces_positions(pieces, count)))
 		replan(view, pieces, count, usable & ~pace_lagging(view),
 		       UINT32_MAX);
-	/* Another plan would waste what has been read ahead. */
-	if (view->streaming || view->urgency)
+	if (view->urgency)
 		return;
 	for (;;) {
 		uint64_t busy =

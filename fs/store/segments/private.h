@@ -3,7 +3,6 @@
 
 #include "fs/store/segments/segments.h"
 
-#define STREAMS 8
 #define PIECES_MAX 5
 
 enum draft_state {
@@ -30,16 +29,7 @@ struct draft {
 	struct draft *next;
 };
 
-/* A reader that is going through segments in order. */
-struct stream {
-	uint64_t segment;
-	uint32_t at;
-	uint64_t run_bytes;
-	int64_t gained_bytes; /* how far those reads have taken it */
-	uint64_t ahead_segment;
-	uint32_t ahead_at;
-	uint64_t used;
-};
+struct ahead;
 
 /* A field that names no lock is under the state lock, or never changes. */
 struct segments {
@@ -69,9 +59,7 @@ struct segments {
 	/* Earned by reads, and spent on sending late ones round: see pace.c. */
 	atomic_int detour_debt;
 
-	struct mutex streams_lock;
-	struct stream streams[STREAMS]; /* streams_lock */
-	uint64_t stream_clock;		/* streams_lock */
+	struct ahead *ahead;
 };
 
 /* The masks are of positions. */
@@ -91,8 +79,9 @@ struct segment_view {
 	enum urgency urgency;
 	uint64_t turn;
 	bool hot;
-	bool streaming; /* the backends are reading ahead for its reader */
-	bool detoured;	/* a late read has been sent round already */
+	bool ahead; /* nobody waits for it yet, so it tries only the quick way
+		     */
+	bool detoured; /* a late read has been sent round already */
 };
 
 /* A plan, the bytes of each block that it runs on, and where results go. */
@@ -163,6 +152,9 @@ bool pace_gives_up(struct segment_view *view, struct batch *batch,
 uint64_t pace_lagging(const struct segment_view *view);
 /* Whether small reads are known to be too quick to involve a seek. */
 bool pace_is_seekless(const struct segment_view *view);
+
+struct ahead *ahead_new(uint64_t bytes_max);
+void ahead_free(struct ahead *ahead);
 
 void draft_set_state(struct draft *draft, enum draft_state state);
 void draft_free(struct draft *draft);

@@ -90,8 +90,11 @@ int view_read(struct segment_view *view, uint32_t at, uint32_t len,
 bool view_announce_read(const struct segment_view *view, uint32_t at,
 			uint32_t len);
 
-/* Notes a read, and tells the backends what will follow if that is plain. */
-void prefetch_after(struct segment_view *view, uint32_t at, uint32_t len);
+/* view_read() for a user: where reads follow each other, it reads ahead. */
+int view_read_ahead(struct segment_view *view, uint32_t at, uint32_t len,
+		    struct buffer **out, size_t *skip);
+/* For good. It waits for the reads that are out. */
+void segments_stop_reading_ahead(struct segments *segments);
 
 /* Waits for those closed so far, trying stuck ones again with `retry`. */
 void drafts_drain(struct segments *segments, bool retry);

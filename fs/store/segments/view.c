@@ -58,7 +58,7 @@ static int view_fill(struct segments *segments, uint64_t id,
 	view->segments = segments;
 	view->host_error = 0;
 	view->traffic = (struct mend_report){ 0 };
-	view->streaming = view->detoured = false;
+	view->ahead = view->detoured = false;
 	view_yield(view, URGENCY_CALLER, 0);
 	view->cached = layout_cache_get(segments->layouts, segment->spec,
 					segment->width, segment->params,

@@ -1,0 +1,31 @@
+/*
+ * Ranges of segments that threads read before anyone asks. A segment's bytes
+ * never change, so a chunk cannot go stale. It is no cache either: it goes once
+ * it has served as many bytes as it holds.
+ */
+#pragma once
+
+#include "fs/store/segments/segments.h"
+
+struct chunks;
+
+struct chunks *chunks_new(uint64_t bytes_max);
+/* Waits for the threads. From then on nothing is added. */
+void chunks_stop(struct chunks *chunks);
+void chunks_free(struct chunks *chunks);
+
+/*
+ * Starts to read a range for `reader`, which is any number. It takes the view
+ * over. False: other readers' chunks leave no room.
+ */
+bool chunks_add(struct chunks *chunks, uint64_t reader,
+		struct segment_view *view, uint32_t at, uint32_t len);
+/*
+ * Says where a reader has got to: what lies before may give way to new chunks.
+ * Returns the bytes that it has from there on.
+ */
+uint64_t chunks_pass(struct chunks *chunks, uint64_t reader, uint64_t segment,
+		     uint32_t at);
+/* As view_read(), from chunks as far as they go. */
+int chunks_read(struct chunks *chunks, struct segment_view *view, uint32_t at,
+		uint32_t len, struct buffer **out, size_t *skip);
