@@ -34,6 +34,7 @@ maths = cc.find_library('m')
 openssl = dependency('openssl', version: '>=3.0')
 threads = dependency('threads')
 zlib = dependency('zlib')
+zstd = dependency('libzstd', version: '>=1.4')
 
 # Each layer links only the ones before it.
 subdir('codec')

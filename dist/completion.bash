@@ -15,6 +15,7 @@ _ncfs_value() {
 		[[ ${COMPREPLY[*]} != *: ]] || compopt -o nospace
 		__ltrim_colon_completions "$cur"
 		;;
+	--compress:*) _ncfs_offer 'zstd none' ;;
 	-o:* | --options:*) _ncfs_offer 'ro degraded allow_other relatime strictatime syncfs' ;;
 	*:*'|'*) _ncfs_offer "${2//|/ }" ;;
 	*:DIR) _filedir -d ;;

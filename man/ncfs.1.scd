@@ -24,7 +24,7 @@ ncfs - create, mount and look after a pool that outlives its disks
 *ncfs replace* _POOL_ [_OLD_] *--cancel*++
 *ncfs add* _POOL_ [*--spare*] [_OPTION_...] _BACKEND_...++
 *ncfs remove* _POOL_ [_OPTION_...] _BACKEND_++
-*ncfs convert* _POOL_ *--layout* _LAYOUT_ [_OPTION_...]++
+*ncfs convert* _POOL_ [*--layout* _LAYOUT_] [*--compress* _HOW_] [_OPTION_...]++
 *ncfs retier* _POOL_ [*--json*]++
 *ncfs where* _FILE_ [*--json*]++
 *ncfs get* _POOL_ [_KEY_] [_OPTION_...]++
@@ -65,8 +65,9 @@ go to standard output. Messages and progress go to standard error.
 *create*
 	Labels the backends and writes the pool file. It checks everything first,
 	and leaves nothing behind if it fails. It warns if the layout has no
-	redundancy, or if backends share a device. *--hot-layout* _LAYOUT_ and
-	*--hot-share* _PERCENT_ become those settings of *ncfs.conf*(5).
+	redundancy, or if backends share a device. *--hot-layout* _LAYOUT_,
+	*--hot-share* _PERCENT_ and *--compress* _HOW_ become those settings of
+	*ncfs.conf*(5).
 
 *mount*
 	Returns once the mount serves requests. A degraded pool mounts with a
@@ -162,6 +163,10 @@ go to standard output. Messages and progress go to standard error.
 	Codes all data afresh in another layout. Meanwhile the pool survives at
 	least the lower of the old and the new number of losses. It is refused if
 	the data would not fit.
+
+	It also gives the data the pool file's compression, which *--compress*
+	*zstd*[*:*_LEVEL_] or *none* sets first. It takes compression off only with
+	that flag, or with no *--layout*.
 
 *retier*
 	Makes at once the moves to the hot layout and back that a mount makes by and
@@ -419,7 +424,12 @@ With no _POOL_, *pools* is a list of these.
 	most other fields are absent.
 
 *features*
-	Those in use that version 0.1 does not have: *snapshots*, *clones*.
+	Those in use that version 0.1 does not have: *snapshots*, *clones*,
+	*compression*.
+
+*compress*, *compression_ratio*
+	That setting; and the size of the stored data over the room that it takes
+	before redundancy, which is 1 with none compressed.
 
 *hot_layout*, *hot_share*, *hot_bytes*, *hot_layout_unfit*
 	The hot layout or null, the fraction of the data that may have it, and the
@@ -433,7 +443,8 @@ With no _POOL_, *pools* is a list of these.
 	whether a new mount would let it be written again.
 
 *space*
-	*total_bytes*, *used_bytes* and *free_bytes* of users' data.
+	*total_bytes*, *used_bytes* and *free_bytes* of users' data once compressed,
+	and the *saved_bytes* that this gains.
 
 *segments*, *metadata_damaged*
 	The counts *total*, *damaged*, *lost* and *outdated* (in an earlier layout);

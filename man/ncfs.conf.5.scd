@@ -11,7 +11,7 @@ that mounts it. It may have any name and be anywhere. *ncfs create* writes it,
 and *ncfs add*, *ncfs remove* and *ncfs-repair* keep its list of backends up to
 date, leaving comments as they are. So does *ncfs set* for the other settings. A
 mount takes up *spare*, *spare-after*, *on-change*, *hot-layout*, *hot-share*,
-*keep-snapshots* and *clones* at once from that command, and within a minute from an editor; other changes count from the next mount.
+*keep-snapshots*, *clones* and *compress* at once from that command, and within a minute from an editor; other changes count from the next mount.
 
 The layout and the members of a pool are in the labels on its backends, and so
 is a copy of the settings. *ncfs import* writes a lost pool file again. The file
@@ -99,6 +99,12 @@ credentials = /etc/ncfs/offsite.credentials
 	Whether *cp*(1) within the pool shares the data. Version 0.1 cannot open a
 	pool in which it has. The default is *yes*, but *no* for a pool which that
 	version has made or written, and can still open.
+
+*compress* = *zstd*[*:*_LEVEL_] | *none*
+	Compresses what is written from now on; *ncfs convert* applies it to what is
+	there. _LEVEL_ is from 1 to 19, and 3 if left out. The default is *none*. As
+	on btrfs, *du*(1) counts uncompressed bytes and *df*(1) compressed ones.
+	Version 0.1 cannot open a pool that has had it on.
 
 # THE [s3] SECTIONS
 

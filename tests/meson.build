@@ -63,11 +63,13 @@ c_tests = {
   'fs/backend/s3/test_lease': {'uses': ['s3'], 'threads': true, 'gateway': true},
   'fs/backend/s3/test_limits': {'uses': ['s3'], 'threads': true, 'gateway': true},
   'fs/backend/s3/test_parsing': {'uses': ['fs']},
+  'fs/store/test_compression': {'uses': ['sim']},
   'fs/store/test_data': {'uses': ['store'], 'threads': true},
   'fs/store/test_errors': {'uses': ['sim']},
   'fs/store/test_invariants': {'uses': ['sim']},
   'fs/store/test_pool': {'uses': ['store']},
   'fs/store/test_threads': {'uses': ['sim'], 'threads': true},
+  'fs/store/format/test_slices': {'uses': ['fs']},
   'fs/store/index/test_index': {'uses': ['fs']},
   'fs/store/io/test_cached': {'uses': ['store'], 'threads': true},
   'fs/store/io/test_queue': {'uses': ['clock', 'fs']},
@@ -118,6 +120,7 @@ script_tests = {
   'fs/store/roster/test_disks': {},
   'tools/ncfs/test_alerts': {'promtool': true},
   'tools/ncfs/test_cancel': {'threads': true},
+  'tools/ncfs/test_compress': {'threads': true},
   'tools/ncfs/test_cycle': {},
   'tools/ncfs/test_destroy': {},
   'tools/ncfs/test_fixtures': {},
@@ -213,7 +216,8 @@ subdir('scale')
 
 simulator = executable(
   'ncfs-sim',
-  'sim/chance.c', 'sim/changes.c', 'sim/events.c', 'sim/main.c',
+  'sim/chance.c', 'sim/changes.c', 'sim/compression.c',
+  'sim/events.c', 'sim/main.c',
   'sim/mishaps.c', 'sim/model.c', 'sim/owner.c',
   'sim/power.c', 'sim/sharing.c', 'sim/simulate.c', 'sim/sweep.c',
   'sim/trial.c', 'sim/twins.c', 'sim/workload.c',
@@ -228,6 +232,9 @@ foreach name, arguments : {
   'lopsided-rs': ['--mishaps', '--unshared', '--seed', '9303', '--trials', '1', '--steps', '150'],
   # The room for a first snapshot beside reservations has to be cleaned first.
   'snapshot-room': ['--mishaps', '--seed', '10737', '--trials', '1', '--steps', '150'],
+  'compress': ['--compress', '--trials', '34'],
+  'compress-mishaps': ['--compress', '--mishaps', '--trials', '68', '--steps', '150'],
+  'compress-sweep': ['--compress', '--sweep', '--trials', '6', '--steps', '60', '--loss-sets', '1'],
   'random': ['--trials', '51'],
   'sweep': ['--sweep', '--steps', '60', '--loss-sets', '1'],
 }
@@ -241,6 +248,7 @@ frame_words = '-dict=' + meson.current_source_dir() / 'fs/backend/node/fuzz_fram
 foreach path, arguments : {
   'fs/backend/node/fuzz_frame': ['-runs=300000', '-max_len=256', frame_words],
   'fs/store/format/fuzz_checkpoint': ['-runs=20000', '-max_len=4096'],
+  'fs/store/format/fuzz_slices': ['-runs=30000', '-max_len=1024'],
   'fs/store/format/fuzz_journal': ['-runs=100000', '-max_len=4096'],
   'fs/store/format/fuzz_label': ['-runs=30000', '-max_len=4096'],
   'fs/store/format/fuzz_segment': ['-runs=5000', '-max_len=4096'],

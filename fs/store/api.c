@@ -48,6 +48,8 @@ void store_space(struct store *store, struct store_space *space)
 	space->used_bytes = segments_live_bytes(store->segments) +
 			    segments_reserved_bytes(store->segments);
 	space->free_bytes = space_free(store->segments);
+	space->plain_bytes = usage_sealed_bytes(store->segments);
+	space->saved_bytes = segments_saved_bytes(store->segments);
 	space->total_bytes = space->used_bytes + space->free_bytes;
 	mutex_unlock(&store->lock);
 }
@@ -137,7 +139,13 @@ void extents_share(struct store *store, uint64_t source, uint64_t from,
 uint64_t extents_unshared(struct store *store, uint64_t file, uint64_t from,
 			  uint64_t to)
 {
-	return files_unshared(store->files, file, from, to);
+	return files_unshared(store->files, file, from, to, false);
+}
+
+uint64_t extents_room(struct store *store, uint64_t file, uint64_t from,
+		      uint64_t to)
+{
+	return files_unshared(store->files, file, from, to, true);
 }
 
 bool extents_punch(struct store *store, uint64_t file, uint64_t from,

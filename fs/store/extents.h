@@ -24,9 +24,12 @@ void extents_write(struct store *store, uint64_t file, uint64_t at,
 void extents_share(struct store *store, uint64_t source, uint64_t from,
 		   uint64_t len, uint64_t file, uint64_t at, uint64_t *mapped);
 
-/* The bytes in a range that are sure to give their room back when they go. */
+/* The bytes in a range that no snapshot or clone has too. */
 uint64_t extents_unshared(struct store *store, uint64_t file, uint64_t from,
 			  uint64_t to);
+/* The room that those give back when they go: less, if they are compressed. */
+uint64_t extents_room(struct store *store, uint64_t file, uint64_t from,
+		      uint64_t to);
 
 /*
  * Makes a hole from `from` up to `to`. It stops after `limit` extents, if that

@@ -1,6 +1,7 @@
 # Lowest floor first.
 fs_sources += files(
   'format/ancestry.c',
+  'format/slices.c',
   'format/extent.c',
   'format/frame.c',
   'format/key.c',
@@ -49,6 +50,7 @@ fs_sources += files(
   'segments/decode.c',
   'segments/drafts.c',
   'segments/gather.c',
+  'segments/inflate.c',
   'segments/life.c',
   'segments/logged.c',
   'segments/offload.c',
@@ -81,9 +83,11 @@ fs_sources += files(
   'repair/balance.c',
   'repair/losses.c',
   'repair/mend.c',
+  'repair/recompress.c',
   'repair/retier.c',
   'repair/verify.c',
   'api.c',
+  'compression.c',
   'join.c',
   'open.c',
   'reshape.c',

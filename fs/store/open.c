@@ -124,8 +124,10 @@ int store_open(struct backend *const *backends, unsigned count,
 			!health_obstacle(store->roster, &obstacle);
 
 	mutex_unlock(&store->lock);
-	if (writable && journal_activate(store->journal) == 0)
+	if (writable && journal_activate(store->journal) == 0) {
+		compression_require(store);
 		drafts_drain(store->segments, false);
+	}
 	sweep_unlisted(store->reclaim, clock_ms() + PATIENCE_MS);
 	upkeep_start(store);
 	*opened = store;

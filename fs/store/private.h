@@ -36,6 +36,9 @@ void status_shard_bytes(struct store *store, uint64_t *bytes);
 int restore_step(struct store *store);
 int restore_finish(struct store *store);
 
+/* Gives the labels that feature, if the pool is to compress. */
+int compression_require(struct store *store);
+
 void upkeep_start(struct store *store);
 void upkeep_stop(struct store *store);
 

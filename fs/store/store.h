@@ -20,6 +20,8 @@
 #define SEGMENT_BYTES_MIN (16 << 10)
 #define SEGMENT_BYTES_MAX (64 << 20)
 #define SEGMENT_BYTES_DEFAULT (8 << 20)
+#define COMPRESS_LEVEL_MAX 19
+#define COMPRESS_LEVEL_DEFAULT 3
 
 struct store;
 
@@ -53,6 +55,7 @@ struct store_options {
 	unsigned deadline_ms;  /* a slower backend has failed; default 30 s */
 	uint64_t memory_bytes; /* for buffers and caches; default 128 MiB */
 	struct store_hot hot;  /* one that does not fit the pool is left out */
+	unsigned compress_level; /* see compression.h; 0: none */
 	/* For experiments: calls go as they come, and reads round nothing but a
 	 * loss. */
 	bool first_come;
@@ -164,11 +167,14 @@ struct store_observer {
 /* Once it returns, the observer before gets no more calls. NULL: none. */
 void store_observe(struct store *store, const struct store_observer *observer);
 
-/* In bytes of users' data, as df shows them. */
+/* In bytes of users' data once it is compressed, as df shows them. */
 struct store_space {
 	uint64_t total_bytes;
 	uint64_t used_bytes;
 	uint64_t free_bytes; /* with what the cleaner can win back */
+	/* Of the live data in sealed segments: its size, and how much less it
+	 * takes. */
+	uint64_t plain_bytes, saved_bytes;
 };
 
 void store_space(struct store *store, struct store_space *space);

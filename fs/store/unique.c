@@ -46,6 +46,13 @@ static int gather_next(struct store *store, uint64_t id, struct key *cursor,
 	return rc;
 }
 
+static uint64_t room_of(struct store *store, uint64_t from, uint64_t to)
+{
+	if (!(features_get(store->roster) & BIT(FEATURE_COMPRESSION)))
+		return to - from;
+	return files_unshared(store->files, SHARED_FILE, from, to, true);
+}
+
 /* Adds the bytes in a range that just `count` extents point to. */
 static int add_freed(struct store *store, uint64_t id, struct share range,
 		     uint64_t *bytes)
@@ -60,8 +67,8 @@ static int add_freed(struct store *store, uint64_t id, struct share range,
 	while (!rc && run.to < range.to &&
 	       !(rc = share_at(store->files, run.to, &run)))
 		if (run.count == range.count)
-			*bytes += MIN(run.to, range.to) -
-				  MAX(run.from, range.from);
+			*bytes += room_of(store, MAX(run.from, range.from),
+					  MIN(run.to, range.to));
 	return store_end(store, rc);
 }
 

@@ -42,6 +42,8 @@ static int tidy(struct store *store, bool idle)
 	int rc = behind ? labels_update(store->roster) : 0;
 
 	if (!rc)
+		compression_require(store);
+	if (!rc)
 		rc = MIN(reclaim_trash(store->reclaim, stuck), 0);
 	if (!rc && (stuck || cramped))
 		space_refresh(store->roster, 0);

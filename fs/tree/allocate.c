@@ -20,17 +20,16 @@ struct allocation {
 	uint64_t lacking; /* after -ENOSPC: the room that the batch needs */
 };
 
-/* Data that is dropped gives back its room unless shared, but not a margin. */
+/* Data that is dropped gives back the room that it has, but not a margin. */
 static uint64_t room_needed(struct tree *tree, const struct inode *inode,
 			    struct span span, bool zero)
 {
 	uint64_t mapped = blocks_mapped(tree, inode, span);
 	uint64_t fresh = minus(span.to - span.from,
 			       mapped + reserved_within(tree, inode, span));
-	uint64_t shared =
-		zero ? mapped - extents_unshared(tree->store, inode->ino,
-						 span.from, span.to)
-		     : 0;
+	uint64_t shared = zero ? mapped - extents_room(tree->store, inode->ino,
+						       span.from, span.to)
+			       : 0;
 
 	return fresh + shared +
 	       reserved_margin(tree, fresh + (zero ? mapped : 0)) -

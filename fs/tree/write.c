@@ -17,8 +17,9 @@
 
 /*
  * Whether a write may draw on the reserved room. Bytes that it overwrites along
- * with reserved ones give back what they take, unless they are shared. The
- * margin bears less than a block of those, as in a page of a mapping.
+ * with reserved ones give back what they take, unless they are shared or
+ * compressed. The margin bears less than a block of those, as in a page of a
+ * mapping.
  */
 static bool write_redeems(struct tree *tree, const struct inode *inode,
 			  struct span span)
@@ -30,7 +31,7 @@ static bool write_redeems(struct tree *tree, const struct inode *inode,
 		return reserved == len;
 
 	uint64_t own =
-		extents_unshared(tree->store, inode->ino, span.from, span.to);
+		extents_room(tree->store, inode->ino, span.from, span.to);
 	uint64_t mapped = blocks_mapped(tree, inode, span);
 	uint64_t paid = MIN(mapped, own + TREE_BLOCK_BYTES - 1);
 

@@ -30,13 +30,14 @@ static const char usage[] =
 	"  --sweep         cut at every write, with every tolerated loss\n"
 	"  --loss-sets N   in a sweep, only N sets of losses a cut, in turn\n"
 	"  --unshared      no snapshots or clones (the seed picks that)\n"
+	"  --compress      with compression, whose level changes now and then\n"
 	"  --keep-going    do not stop at the first failure\n"
 	"NCFS_SIM_TRACE=1 prints every step.\n";
 
 struct settings {
 	const char *layout, *mishaps;
 	uint64_t seed, trials, cuts, duration_ms, steps, disks, loss_sets;
-	bool sweep, unshared, keep_going;
+	bool sweep, unshared, compress, keep_going;
 };
 
 static bool parse_option(struct settings *settings, int option)
@@ -49,6 +50,7 @@ static bool parse_option(struct settings *settings, int option)
 
 	settings->sweep |= option == 'w';
 	settings->unshared |= option == 'p';
+	settings->compress |= option == 'z';
 	settings->keep_going |= option == 'k';
 	if (option == 'm')
 		settings->mishaps = optarg ? optarg : "";
@@ -65,19 +67,13 @@ static bool parse_option(struct settings *settings, int option)
 static bool parse(struct settings *settings, int argc, char **argv)
 {
 	static const struct option options[] = {
-		{ "seed", 1, NULL, 's' },
-		{ "trials", 1, NULL, 't' },
-		{ "cuts", 1, NULL, 'c' },
-		{ "duration", 1, NULL, 'u' },
-		{ "steps", 1, NULL, 'n' },
-		{ "layout", 1, NULL, 'l' },
-		{ "disks", 1, NULL, 'd' },
-		{ "sweep", 0, NULL, 'w' },
-		{ "mishaps", 2, NULL, 'm' },
-		{ "loss-sets", 1, NULL, 'o' },
-		{ "keep-going", 0, NULL, 'k' },
-		{ "unshared", 0, NULL, 'p' },
-		{ 0 },
+		{ "seed", 1, NULL, 's' },	{ "trials", 1, NULL, 't' },
+		{ "cuts", 1, NULL, 'c' },	{ "duration", 1, NULL, 'u' },
+		{ "steps", 1, NULL, 'n' },	{ "layout", 1, NULL, 'l' },
+		{ "disks", 1, NULL, 'd' },	{ "sweep", 0, NULL, 'w' },
+		{ "mishaps", 2, NULL, 'm' },	{ "loss-sets", 1, NULL, 'o' },
+		{ "keep-going", 0, NULL, 'k' }, { "unshared", 0, NULL, 'p' },
+		{ "compress", 0, NULL, 'z' },	{ 0 },
 	};
 	int option;
 
@@ -98,7 +94,8 @@ static bool run_trial(const struct settings *settings, uint64_t seed,
 					 settings->steps,
 					 settings->mishaps,
 					 settings->loss_sets,
-					 settings->unshared };
+					 settings->unshared,
+					 .compress = settings->compress };
 	int status = -1;
 	pid_t child = fork();
 
@@ -120,6 +117,8 @@ static bool run_trial(const struct settings *settings, uint64_t seed,
 		fprintf(stderr, "--mishaps=%s ", settings->mishaps);
 	if (settings->unshared)
 		fprintf(stderr, "--unshared ");
+	if (settings->compress)
+		fprintf(stderr, "--compress ");
 	if (settings->sweep)
 		fprintf(stderr, "--sweep --loss-sets %u ", plan.loss_sets);
 	fprintf(stderr, "--steps %u\n", plan.steps);
@@ -143,6 +142,11 @@ static void print_counts(const struct trial_counts *counts)
 	       (uintmax_t)counts->deletions, (uintmax_t)counts->rollbacks,
 	       (uintmax_t)counts->clones, (uintmax_t)counts->bytes_cleaned,
 	       (uintmax_t)counts->promotions, (uintmax_t)counts->demotions);
+	if (counts->bytes_saved)
+		printf("%ju bytes saved by compression, %ju segments "
+		       "recompressed\n",
+		       (uintmax_t)counts->bytes_saved,
+		       (uintmax_t)counts->recompressions);
 }
 
 int main(int argc, char **argv)

@@ -211,6 +211,10 @@ static void fill(struct sim *sim, uint64_t spare)
 	     store_space(store, &space)) {
 		if (store_begin(store, STORE_GROW, sizeof(bytes)))
 			return;
+		if (sim->trial.plan.compress)
+			random_fill(&sim->trial.random, bytes,
+				    sizeof(bytes) -
+					    sim_draw(sim, FILLER_BYTES));
 		extents_write(store, FILLER_FILE, sim->filled, bytes,
 			      sizeof(bytes), &mapped);
 		sim->filled += sizeof(bytes);

@@ -1,5 +1,6 @@
 /* The workload's operations on snapshots and clones. */
 #include "fs/base/util.h"
+#include "fs/store/mend.h"
 #include "fs/tree/inode.h"
 #include "tests/sim/changes.h"
 #include "tests/sim/step.h"
@@ -72,6 +73,18 @@ static uint64_t bytes_used(struct tree *tree)
 	return space.used_bytes - reserved_margin(tree, 0);
 }
 
+/* What is live in a compressed segment counts as a byte at least. */
+static uint64_t rounding_of(const struct step *step)
+{
+	struct segment_health health = { 0 };
+	uint64_t count = 0;
+
+	while (step->workload->compressible &&
+	       !store_segment_next(step->tree->store, health.id, &health))
+		count++;
+	return count;
+}
+
 /* Deleting a snapshot must free just what the list has promised. */
 static int do_delete_and_weigh(const struct step *step)
 {
@@ -85,7 +98,7 @@ static int do_delete_and_weigh(const struct step *step)
 	describe(step, "weigh the snapshot %s", shot->name);
 
 	int rc = store_settle_snapshots(store);
-	uint64_t before = bytes_used(step->tree);
+	uint64_t before = bytes_used(step->tree), rounding = rounding_of(step);
 
 	if (!rc)
 		rc = find(step, shot, &snapshot);
@@ -95,7 +108,12 @@ static int do_delete_and_weigh(const struct step *step)
 		rc = delete_shot(step, shot);
 	if (rc || store_settle_snapshots(store))
 		return rc;
-	return before - bytes_used(step->tree) == promised ? 0 : -EBADMSG;
+
+	uint64_t freed = before - bytes_used(step->tree);
+
+	return MAX(freed, promised) - MIN(freed, promised) <= rounding
+		       ? 0
+		       : -EBADMSG;
 }
 
 static int do_roll_back(const struct step *step)

@@ -538,6 +538,8 @@ void sim_run_event(struct sim *sim)
 	events[i].run(sim);
 	if (!sim->image && !sim->starved)
 		sim_worked(sim, trial_retier(&sim->trial), "retier");
+	if (!sim->image && !sim->starved)
+		sim_worked(sim, trial_recompress(&sim->trial), "recompress");
 	/* In half of the trials the power is hardly ever on for long. */
 	if (sim->trial.plan.seed % 2 && !sim->image && !sim_draw(sim, 2))
 		plan_cut(sim);

@@ -151,6 +151,9 @@ void trial_start(struct trial *trial, const struct trial_plan *plan,
 	}
 	rig->options.degraded = 2 * shape_tolerance(*shape) >= shape->disks;
 	choose_hot_layout(trial);
+	trial->workload.compressible = plan->compress;
+	trial->level_random = plan->seed * 3;
+	rig->options.compress_level = plan->compress && plan->seed % 5;
 	rig->tree_options =
 		(struct tree_options){ .references = true,
 				       .clock = workload_clock,
@@ -183,6 +186,7 @@ void trial_count_store(struct trial *trial)
 	if (!trial->rig->store)
 		return;
 	status = store_status(trial->rig->store);
+	trial_check_usage(trial);
 	trial->counts->bytes_cleaned += status->bytes_moved;
 	free(status);
 }
@@ -299,7 +303,7 @@ void trial_expect_empty(struct trial *trial)
 	char kind = kind_left(store, kinds);
 
 	store_end(store, 0);
-	if (kind || space.used_bytes || inodes != 1)
+	if (kind || space.used_bytes || space.saved_bytes || inodes != 1)
 		trial_fail(
 			trial,
 			"an empty pool has %ju bytes in use, %ju inodes, and "

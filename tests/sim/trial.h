@@ -11,6 +11,7 @@ struct trial_plan {
 	const char *mishaps; /* those with this in their name; NULL: none */
 	unsigned loss_sets;  /* that a sweep tries for each cut; 0: all */
 	bool unshared; /* no snapshots or clones, whatever the seed picks */
+	bool compress;
 };
 
 struct trial_counts {
@@ -19,12 +20,13 @@ struct trial_counts {
 	uint64_t losses, heals, reshapes, mishaps;
 	uint64_t snapshots, deletions, rollbacks, clones;
 	uint64_t bytes_cleaned, promotions, demotions;
+	uint64_t recompressions, bytes_saved;
 };
 
 struct trial {
 	struct trial_plan plan;
 	struct trial_counts *counts;
-	uint64_t random, hot_random;
+	uint64_t random, hot_random, level_random;
 	unsigned step;
 	struct rig *rig;
 	struct power power;
@@ -56,6 +58,11 @@ int trial_delete_snapshot(struct trial *trial);
 bool trial_is_rolling_back(const struct trial *trial);
 /* Now and then, in a pool with a hot layout, moves segments to it or back. */
 int trial_retier(struct trial *trial);
+/* Now and then, in a pool that compresses, changes the level or applies it. */
+int trial_recompress(struct trial *trial);
+/* What the store counts as used and saved must be what its records add up to.
+ */
+void trial_check_usage(struct trial *trial);
 /* The present state is durable: no crash may go back behind it. */
 void trial_acknowledge(struct trial *trial);
 /*

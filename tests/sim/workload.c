@@ -207,6 +207,17 @@ static int do_rename(const struct step *step)
 			   to.name, exchange ? RENAME_EXCHANGE : 0);
 }
 
+/* Leaves noise, or makes it one byte, a few, or a run that repeats. */
+static void thin_out(const struct step *step, uint8_t *bytes, size_t len)
+{
+	static const uint8_t masks[] = { 0xff, 0xff, 0x3f, 0x03, 0 };
+	uint8_t mask = masks[draw(step, COUNT_OF(masks))];
+	size_t period = draw(step, 4) ? len : 1 + draw(step, 4096);
+
+	for (size_t i = 0; i < len; i++)
+		bytes[i] = bytes[i % period] & mask;
+}
+
 static int do_write(const struct step *step)
 {
 	struct node *file = draw_node(step, S_IFREG);
@@ -222,6 +233,8 @@ static int do_write(const struct step *step)
 		 len);
 	bytes = file_edit(step, file, MAX(file->bytes->size, at + len)) + at;
 	random_fill(&step->workload->random, bytes, len);
+	if (step->workload->compressible)
+		thin_out(step, bytes, len);
 	memset(node_edit_uses(file, at + len) + at, USE_DATA, len);
 	return tree_write(step->tree, file->ino, at, bytes, len);
 }

@@ -7,6 +7,7 @@ struct workload {
 	uint64_t random;
 	size_t file_bytes; /* about the most that a file grows to */
 	bool shares;	   /* it has snapshots and clones too */
+	bool compressible; /* much of what it writes is */
 	time_t now;	   /* the tree's clock: one second an operation */
 	char text[128];	   /* the last operation */
 };

@@ -55,6 +55,7 @@ struct pool_file {
 	char *hot_layout, *hot_share; /* the second for share_parse() */
 	char *keep_snapshots;	      /* for retention_parse() */
 	char *clones;		      /* "yes" or "no" */
+	char *compress;		      /* for compression_parse() */
 	unsigned s3_count;
 	struct pool_s3 s3[POOL_LIST_MAX];
 };
@@ -70,6 +71,8 @@ void pool_file_free(struct pool_file *pool);
 
 /* It borrows from the file. */
 struct store_hot pool_file_hot(const struct pool_file *pool);
+/* The level; 0: none. */
+unsigned pool_file_compression(const struct pool_file *pool);
 
 /* The text that pool_file_create() writes. Free it. */
 char *pool_file_format(const struct pool_file *pool);

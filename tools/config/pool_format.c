@@ -79,6 +79,7 @@ static void settings_write(FILE *out, const struct pool_file *pool)
 	pool_line_write(out, "hot-share", pool->hot_share);
 	pool_line_write(out, "keep-snapshots", pool->keep_snapshots);
 	pool_line_write(out, "clones", pool->clones);
+	pool_line_write(out, "compress", pool->compress);
 	list_write(out, "spare", &pool->spares);
 	for (unsigned i = 0; i < pool->s3_count; i++)
 		pool_s3_write(out, &pool->s3[i]);
@@ -192,6 +193,8 @@ static void settings_merge(struct pool_file *merged,
 		merged->keep_snapshots = noted->keep_snapshots;
 	if (!merged->clones)
 		merged->clones = noted->clones;
+	if (!merged->compress)
+		merged->compress = noted->compress;
 	if (!merged->key_file)
 		merged->key_file = noted->key_file;
 	for (unsigned i = 0; !own_spares && i < noted->spares.count; i++) {

@@ -180,6 +180,15 @@ static int switch_set(struct parser *parser, const char *value, void *field)
 	return string_set(parser, value, field);
 }
 
+static int compression_set(struct parser *parser, const char *value,
+			   void *field)
+{
+	unsigned level;
+	int rc = compression_parse(value, &level, &parser->cause);
+
+	return rc ? rc : string_set(parser, value, field);
+}
+
 /* Whether it fits the pool shows only once that is open. */
 static int layout_set(struct parser *parser, const char *value, void *field)
 {
@@ -222,6 +231,8 @@ const struct setting settings[] = {
 	{ "keep-snapshots", IN_POOL(WORD, TEXT, keep_snapshots), retention_set,
 	  .live = true },
 	{ "clones", IN_POOL(WORD, TEXT, clones), switch_set, .live = true },
+	{ "compress", IN_POOL(WORD, TEXT, compress), compression_set, "none",
+	  .live = true },
 	{ "address", IN_S3(PATH, TEXT, address), s3_address_set },
 	{ "endpoint", IN_S3(WORD, TEXT, endpoint), endpoint_set },
 	{ "region", IN_S3(WORD, TEXT, region), string_set },

@@ -75,6 +75,7 @@ void pool_file_free(struct pool_file *pool)
 	free(pool->hot_share);
 	free(pool->keep_snapshots);
 	free(pool->clones);
+	free(pool->compress);
 	free(pool->path);
 	*pool = (struct pool_file){ 0 };
 }
@@ -88,6 +89,15 @@ struct store_hot pool_file_hot(const struct pool_file *pool)
 	if (pool->hot_share)
 		share_parse(pool->hot_share, &hot.share, NULL);
 	return hot;
+}
+
+unsigned pool_file_compression(const struct pool_file *pool)
+{
+	unsigned level = 0;
+
+	if (pool->compress)
+		compression_parse(pool->compress, &level, NULL);
+	return level;
 }
 
 struct strings setting_values(const struct setting *setting,

@@ -4,7 +4,7 @@
 #include "fs/base/text.h"
 #include "tools/config/value.h"
 
-#define SETTING_COUNT 19
+#define SETTING_COUNT 20
 
 enum setting_type {
 	SETTING_ID,

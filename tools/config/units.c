@@ -1,6 +1,7 @@
 #include "tools/config/units.h"
 
 #include "fs/base/util.h"
+#include "fs/store/store.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -175,4 +176,19 @@ const char *size_spell(uint64_t bytes, char text[UNITS_TEXT_MAX])
 const char *duration_spell(uint64_t ms, char text[UNITS_TEXT_MAX])
 {
 	return spell(time_units, ms, text);
+}
+
+int compression_parse(const char *text, unsigned *level, struct error *error)
+{
+	uint64_t number = strcasecmp(text, "none") ? COMPRESS_LEVEL_DEFAULT : 0;
+
+	if (number && strcasecmp(text, "zstd") != 0 &&
+	    (strncasecmp(text, "zstd:", 5) != 0 ||
+	     count_parse(text + 5, 1, COMPRESS_LEVEL_MAX, &number, NULL)))
+		return error_set(error, -EINVAL,
+				 "\"%.40s\" is no compression: give zstd, "
+				 "zstd:1 to zstd:%d, or none",
+				 text, COMPRESS_LEVEL_MAX);
+	*level = (unsigned)number;
+	return 0;
 }

@@ -26,3 +26,5 @@ int count_parse(const char *text, uint64_t min, uint64_t max, uint64_t *count,
 /* The shortest text that parses back to the very same value. Return `text`. */
 const char *size_spell(uint64_t bytes, char text[UNITS_TEXT_MAX]);
 const char *duration_spell(uint64_t ms, char text[UNITS_TEXT_MAX]);
+/* "zstd", "zstd:9", or "none" for 0. */
+int compression_parse(const char *text, unsigned *level, struct error *error);

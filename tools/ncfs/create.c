@@ -237,6 +237,8 @@ static int run_create(const struct arguments *arguments)
 		rc = layout_choice_make(arguments, count, &choice, &error);
 	if (!rc)
 		rc = take_hot(arguments, choice.layout, count, &file, &error);
+	file.compress =
+		memory_string_or_null(flag_value(arguments, "compress"));
 	if (!rc)
 		rc = draft_start(arguments, &file, &error);
 	if (!rc)
@@ -256,7 +258,7 @@ static int run_create(const struct arguments *arguments)
 }
 
 static const struct flag create_flags[] = {
-	LAYOUT_FLAGS,
+	LAYOUT_FLAGS(true),
 	{ "hot-layout", "LAYOUT",
 	  .help = "for the data that is read most, such as mirror:3" },
 	{ "hot-share", "PERCENT",

@@ -1,6 +1,7 @@
 #include "tools/ncfs/layout_flags.h"
 
 #include "tools/config/cost_layout.h"
+#include "tools/config/units.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -9,6 +10,7 @@ int layout_choice_read(const struct arguments *arguments,
 		       struct layout_choice *choice, struct error *error)
 {
 	struct flag_reader in = { arguments, error, 0 };
+	unsigned level;
 
 	*choice = (struct layout_choice){ 0 };
 	if (flag_given(arguments, "tolerate") &&
@@ -16,6 +18,9 @@ int layout_choice_read(const struct arguments *arguments,
 		flags_refuse(&in, "--tolerate needs --costs");
 	if (!in.rc && cost_file_choose(arguments, &choice->cost_file, error))
 		in.rc = -EINVAL;
+	if (!in.rc && flag_given(arguments, "compress"))
+		in.rc = compression_parse(flag_value(arguments, "compress"),
+					  &level, error);
 	choice->format.layout = flag_value(arguments, "layout");
 	choice->format.block_bytes = flag_size(&in, "block-size");
 	choice->format.segment_bytes = flag_size(&in, "segment-size");

@@ -1,4 +1,4 @@
-/* The flags with which create and convert choose a layout. */
+/* The flags with which create and convert choose how data is stored. */
 #pragma once
 
 #include "fs/base/bytes.h"
@@ -7,8 +7,8 @@
 #include "tools/config/cost_file.h"
 
 /* clang-format off */
-#define LAYOUT_FLAGS \
-	{ "layout", "LAYOUT", "the code, as listed below", .required = true }, \
+#define LAYOUT_FLAGS(must) \
+	{ "layout", "LAYOUT", "the code, as listed below", .required = must }, \
 	{ "block-size", "N", \
 	  .help = "the unit that the code combines: a multiple of 4K" }, \
 	{ "segment-size", "N", \
@@ -17,7 +17,8 @@
 	  "row for each backend and a column for each block" }, \
 	COST_FILE_FLAGS, \
 	{ "tolerate", "N", .help = "with --costs: survive N losses, at a " \
-	  "higher cost if need be" }
+	  "higher cost if need be" }, \
+	{ "compress", "HOW", .help = "zstd, zstd:LEVEL from 1 to 19, or none" }
 /* clang-format on */
 
 #define LAYOUTS_HELP                                                           \

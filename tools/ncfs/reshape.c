@@ -97,15 +97,29 @@ static int choose_here(const struct arguments *arguments,
 
 static int run_convert(const struct arguments *arguments)
 {
-	struct pool_request request = request_for(arguments, REQUEST_CONVERT);
+	static const char *const of_layout[] = { "block-size", "segment-size",
+						 "costs" };
+	const char *compress = flag_value(arguments, "compress");
+	bool recodes = flag_given(arguments, "layout");
+
+	for (size_t i = 0; !recodes && i < COUNT_OF(of_layout); i++)
+		if (flag_given(arguments, of_layout[i]))
+			return program_misuse("--%s needs --layout",
+					      of_layout[i]);
+
+	struct pool_request request =
+		request_for(arguments, compress || !recodes ? REQUEST_RECOMPRESS
+							    : REQUEST_CONVERT);
 	struct layout_choice choice;
 	struct error error;
 	int rc = layout_choice_read(arguments, &choice, &error);
 
-	if (!rc && (flag_given(arguments, "costs") ||
-		    layout_alias(choice.format.layout, 0, choice.alias)))
+	if (!rc && recodes &&
+	    (flag_given(arguments, "costs") ||
+	     layout_alias(choice.format.layout, 0, choice.alias)))
 		rc = choose_here(arguments, &choice, &error);
-	request.layout = memory_string(choice.format.layout);
+	request.compress = memory_string_or_null(compress);
+	request.layout = memory_string_or_null(choice.format.layout);
 	request.block_bytes = choice.format.block_bytes;
 	request.segment_bytes = choice.format.segment_bytes;
 	write_bytes(&request.params, choice.format.params,
@@ -116,14 +130,17 @@ static int run_convert(const struct arguments *arguments)
 }
 
 static const struct flag convert_flags[] = {
-	LAYOUT_FLAGS, FLAG_LIMIT, FLAG_DRY_RUN, FLAG_DEGRADED, FLAG_JSON, { 0 },
+	LAYOUT_FLAGS(false), FLAG_LIMIT, FLAG_DRY_RUN,
+	FLAG_DEGRADED,	     FLAG_JSON,	 { 0 },
 };
 
 const struct command convert_command = {
 	.name = "convert",
 	.operands = "POOL",
-	.summary = "Code all of a pool's data afresh, in another layout.",
+	.summary = "Store all of a pool's data afresh, in another layout or "
+		   "compression.",
 	.flags = convert_flags,
-	.details = LAYOUTS_HELP,
+	.details = "With neither --layout nor --compress, the data gets the "
+		   "compression that the\npool file names.\n\n" LAYOUTS_HELP,
 	.run = run_convert,
 };

@@ -299,7 +299,7 @@ static const struct flag flags[] = {
 	"Keys, as in man ncfs.conf:\n"                                         \
 	"  spare spare-after on-change key deadline memory keep-snapshots "    \
 	"clones\n"                                                             \
-	"  hot-layout hot-share\n"                                             \
+	"  hot-layout hot-share compress\n"                                    \
 	"  endpoint region ca-file credentials profile capacity\n"
 
 const struct command get_command = {

@@ -6,6 +6,7 @@
 #include "tools/pool/cli.h"
 
 #include <inttypes.h>
+#include <strings.h>
 
 static void print_heading(const struct pool_status *status)
 {
@@ -40,6 +41,11 @@ static void print_layout(const struct pool_status *status)
 	printf("space    %s used, %s free\n",
 	       human_bytes(status->space.used_bytes).text,
 	       human_bytes(status->space.free_bytes).text);
+	if (status->compress && (status->space.saved_bytes ||
+				 strcasecmp(status->compress, "none") != 0))
+		printf("compress %s: the ratio is %.2f, which saves %s\n",
+		       status->compress, status->compression_ratio,
+		       human_bytes(status->space.saved_bytes).text);
 	printf("segments %" PRIu64, segments->total);
 	if (segments->damaged)
 		printf(", %" PRIu64 " damaged", segments->damaged);

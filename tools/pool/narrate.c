@@ -19,6 +19,8 @@ void words_add(struct error *words, const char *word)
 
 static const char *name_of(const struct pool_request *request)
 {
+	if (request->kind == REQUEST_RECOMPRESS)
+		return request_names[REQUEST_CONVERT];
 	return request->kind == REQUEST_CALL_OFF ? "replace --cancel"
 						 : request_names[request->kind];
 }
@@ -33,6 +35,8 @@ void narrate_start(struct task *task)
 	words_add(&words, request->old.address);
 	words_add(&words, request->layout ? "--layout" : NULL);
 	words_add(&words, request->layout);
+	words_add(&words, request->compress ? "--compress" : NULL);
+	words_add(&words, request->compress);
 	for (size_t i = 0; i < request->replacement_count; i++) {
 		words_add(&words, "--replace");
 		words_add(&words, request->replacements[i].old.address);

@@ -2,6 +2,7 @@
 
 #include "fs/base/clock.h"
 #include "fs/base/memory.h"
+#include "fs/store/compression.h"
 #include "fs/store/features.h"
 #include "fs/store/tiers.h"
 #include "tools/config/address.h"
@@ -151,6 +152,7 @@ int pool_open_store(const struct pool_file *file, const uint8_t *id,
 		.deadline_ms = (unsigned)file->deadline_ms,
 		.memory_bytes = file->memory_bytes,
 		.hot = pool_file_hot(file),
+		.compress_level = pool_file_compression(file),
 	};
 	char *cache_dir;
 	int rc = cache_dir_find(&cache_dir, error);
@@ -287,6 +289,7 @@ void pool_save_settings(struct pool *pool, const struct pool_file *file)
 	pool_file_notes(file, notes);
 	store_set_notes(pool->store, notes);
 	store_set_cloning(pool->store, cloning_of(file));
+	store_set_compression(pool->store, pool_file_compression(file));
 }
 
 int pool_close(struct pool *pool, struct error *error)

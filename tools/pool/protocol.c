@@ -36,6 +36,7 @@ const char *const request_names[] = {
 	[REQUEST_SNAPSHOT_DIFF] = "snapshot diff",
 	[REQUEST_RETIER] = "retier",
 	[REQUEST_WHERE] = "where",
+	[REQUEST_RECOMPRESS] = "recompress",
 };
 
 const char *const change_names[] = {
@@ -134,6 +135,8 @@ static const struct schema space_schema[] = {
 	{ FIELD(COUNT, "used_bytes", used_bytes), "used_bytes",
 	  "Room in use." },
 	{ FIELD(COUNT, "free_bytes", free_bytes), "free_bytes", "Room left." },
+	{ FIELD(COUNT, "saved_bytes", saved_bytes), "saved_bytes",
+	  "Room that compression saves." },
 	{ 0 },
 };
 #undef SCHEMA_OF
@@ -213,6 +216,10 @@ const struct schema status_schema[] = {
 	{ FIELD(REAL, "hot_share", hot_share) },
 	{ FIELD(COUNT, "hot_bytes", hot_bytes), "hot_bytes",
 	  "Data in the hot layout." },
+	{ FIELD(TEXT, "compress", compress) },
+	{ FIELD(REAL, "compression_ratio", compression_ratio),
+	  "compression_ratio",
+	  "Size of the data over the room that it takes, before redundancy." },
 	{ FIELD(PATH, "mountpoint", mountpoint) },
 	{ FIELD(BOOL, "read_only", read_only), "read_only",
 	  "Whether the mount refuses writes." },
@@ -286,6 +293,8 @@ const struct schema request_schema[] = {
 	{ FIELD(PATHS, "names", names) },
 	{ FIELD(COUNT, "inode_high", inode_high) },
 	{ FIELD(COUNT, "inode_low", inode_low) },
+	{ WHEN(compress) },
+	{ FIELD(TEXT, "compress", compress) },
 	{ WHEN(backends.count) }, /* an empty list would change the digest */
 	{ LIST("backends", backends.items, backends.count, address_schema) },
 	{ 0 },

@@ -31,6 +31,7 @@ enum request_kind {
 	REQUEST_SNAPSHOT_DIFF,
 	REQUEST_RETIER,
 	REQUEST_WHERE,
+	REQUEST_RECOMPRESS, /* a conversion that need not name a layout */
 	REQUEST_COUNT,
 };
 
@@ -58,7 +59,7 @@ struct pool_request {
 	struct strings backends; /* to add */
 	struct old_backend old;	 /* to remove */
 	/* To convert. */
-	char *layout;
+	char *layout, *compress;
 	uint64_t block_bytes, segment_bytes;
 	struct writer params, costs;
 	/* To repair, or to preview that. */

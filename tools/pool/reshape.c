@@ -8,9 +8,11 @@
 #include "tools/pool/reshape.h"
 
 #include "fs/base/memory.h"
+#include "fs/store/compression.h"
 #include "tools/pool/backends.h"
 #include "tools/pool/change.h"
 #include "tools/pool/note.h"
+#include "tools/pool/recompress.h"
 
 #include <errno.h>
 #include <string.h>
@@ -134,8 +136,8 @@ static struct store_format format_of(const struct pool_request *request)
 	};
 }
 
-static int wish_convert(struct change *change,
-			const struct pool_request *request)
+static int wish_layout(struct change *change,
+		       const struct pool_request *request)
 {
 	struct store *store = change->pool->store;
 	const struct store_format format = format_of(request);
@@ -148,9 +150,28 @@ static int wish_convert(struct change *change,
 	return rc;
 }
 
+static int wish_convert(struct change *change,
+			const struct pool_request *request)
+{
+	bool recompresses = request->kind == REQUEST_RECOMPRESS;
+	unsigned level;
+	int rc = recompresses ? recompress_check(change, request, &level) : 0;
+
+	if (!rc && (request->layout || !recompresses))
+		rc = wish_layout(change, request);
+	return rc ? rc : recompress_wish(change, request);
+}
+
+/* A new layout alone never makes data take more room by losing its compression.
+ */
 int convert_run(struct task *task)
 {
-	return change_run(task, wish_convert);
+	int rc = change_run(task, wish_convert);
+
+	if (!rc && (task->request->kind == REQUEST_RECOMPRESS ||
+		    store_compression(task->pool->store)))
+		rc = recompress_all(task);
+	return rc;
 }
 
 static int forecast_add(struct change *change,
@@ -206,6 +227,45 @@ static int forecast_convert(struct change *change,
 	return rc ? rc : store_forecast(store, &plan, forecast, change->error);
 }
 
+/* How well the data will compress is not known, so its size is the most. */
+static int forecast_recompress(struct change *change,
+			       const struct pool_request *request,
+			       struct store_forecast *forecast)
+{
+	struct store *store = change->pool->store;
+	struct store_space space;
+	unsigned level;
+	int rc = recompress_check(change, request, &level);
+
+	if (rc)
+		return rc;
+	if (request->layout)
+		rc = forecast_convert(change, request, forecast);
+	else
+		rc = store_forecast(store, &(struct store_plan){ 0 }, forecast,
+				    change->error);
+	if (rc)
+		return rc;
+
+	uint64_t bytes = 0;
+
+	store_space(store, &space);
+	for (unsigned i = 0; i < change->status->member_count; i++)
+		bytes += change->status->members[i].shard_bytes;
+	if (!level) {
+		bytes = space.saved_bytes
+				? (uint64_t)((double)bytes *
+					     (double)space.plain_bytes /
+					     (double)(space.plain_bytes -
+						      space.saved_bytes))
+				: 0;
+		forecast->free_bytes =
+			minus(forecast->free_bytes, space.saved_bytes);
+	}
+	forecast->moving_bytes = MAX(forecast->moving_bytes, bytes);
+	return 0;
+}
+
 int forecast_run(struct task *task)
 {
 	const struct pool_request *request = task->request;
@@ -217,6 +277,8 @@ int forecast_run(struct task *task)
 		rc = forecast_add(&change, request, &forecast);
 	else if (!rc && request->target == REQUEST_REMOVE)
 		rc = forecast_remove(&change, request, &forecast);
+	else if (!rc && request->target == REQUEST_RECOMPRESS)
+		rc = forecast_recompress(&change, request, &forecast);
 	else if (!rc)
 		rc = forecast_convert(&change, request, &forecast);
 	change_end(&change);

@@ -135,6 +135,13 @@ static struct strings features_of(struct store *store)
 	return names;
 }
 
+static double ratio_of(const struct store_space *space)
+{
+	uint64_t stored = space->plain_bytes - space->saved_bytes;
+
+	return stored ? (double)space->plain_bytes / (double)stored : 1;
+}
+
 struct pool_status *status_of_store(struct store *store,
 				    struct recovery *recovery,
 				    const struct pool_access *access)
@@ -188,6 +195,7 @@ struct pool_status *status_of_store(struct store *store,
 	for (unsigned i = 0; i < seen->member_count; i++)
 		status.backends[i] = describe_member(seen, &seen->members[i]);
 	store_space(store, &status.space);
+	status.compression_ratio = ratio_of(&status.space);
 	if (!scrub_last(store, &last))
 		status.last_scrub = memory_copy(&last, sizeof(last));
 	free(seen);
@@ -240,6 +248,8 @@ struct pool_status *status_of_pool(struct pool *pool,
 	if (!access_is_look(&pool->access))
 		status->seconds_open =
 			(double)(clock_ns() - pool->opened_ns) / 1e9;
+	status->compress =
+		memory_string(file->compress ? file->compress : "none");
 	status->spares = others_in(&file->spares, status);
 	status->strays = others_in(&file->backends, status);
 	pool_file_free(&fresh);

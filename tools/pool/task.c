@@ -119,6 +119,7 @@ static const struct {
 	[REQUEST_SNAPSHOT_ROLLBACK] = { snapshot_rollback_run, NULL, NULL },
 	[REQUEST_SNAPSHOT_DIFF] = { snapshot_diff_run, NULL, NULL },
 	[REQUEST_RETIER] = { retier_run, "moving data by heat", "moving" },
+	[REQUEST_RECOMPRESS] = { convert_run, "a conversion", "converting" },
 	[REQUEST_WHERE] = { where_run, NULL, NULL },
 };
 
@@ -182,6 +183,9 @@ struct task_progress task_progress(struct task *task)
 	if (pool_scrub_progress(task->pool, &scrub))
 		return (struct task_progress){ label, scrub.segments_done,
 					       scrub.segments_total, true };
+	if (task->segments_total)
+		return (struct task_progress){ label, task->segments_done,
+					       task->segments_total, true };
 	if (!repair.running || !repair.commanded)
 		return (struct task_progress){ .label = label };
 	return (struct task_progress){ label, repair.bytes_written,

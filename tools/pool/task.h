@@ -14,6 +14,7 @@ struct task {
 	pthread_t thread;
 	atomic_bool cancelled;
 	atomic_bool preempted; /* another command wants it cancelled */
+	_Atomic uint64_t segments_done, segments_total; /* of recompressing */
 	/* The thread's, until task_wait() says that it has ended. */
 	struct pool_result result;
 	struct error error;

@@ -85,7 +85,8 @@ static uint32_t carve(struct files *files, struct extent extent, uint64_t from,
 	if (extent.shared)
 		count(files, extent.address + head.len, freed, -1);
 	else
-		usage_add(files->segments, extent.segment, -(int64_t)freed);
+		usage_drop(files->segments, extent.segment,
+			   extent.offset + head.len, freed);
 	return freed;
 }
 
@@ -155,7 +156,7 @@ static void move(struct files *files, struct extent old, struct extent new)
 
 	if (fixed && new.len == old.len) {
 		extent_repoint(files, &old, &new);
-		usage_add(files->segments, old.segment, -(int64_t)old.len);
+		usage_drop(files->segments, old.segment, old.offset, old.len);
 		usage_add(files->segments, new.segment, new.len);
 		return;
 	}
@@ -188,6 +189,7 @@ uint32_t files_move(struct files *files, const struct extent *window,
 			files->segments, bytes + (from - window->offset),
 			MIN(old.offset + old.len, end) - from, &new.segment,
 			&new.offset);
+		drafts_inherit(files->segments, new.segment, old.segment);
 		move(files, old, new);
 		from += new.len;
 		moved += new.len;
@@ -267,16 +269,21 @@ bool files_next(struct files *files, uint64_t file, uint64_t at, uint64_t *from,
 }
 
 uint64_t files_unshared(struct files *files, uint64_t file, uint64_t from,
-			uint64_t to)
+			uint64_t to, bool stored)
 {
 	struct extent extent = { 0 };
 	uint64_t bytes = 0;
 
 	for (; extent_within(files, file, from, to, &extent) == 0;
-	     from = extent.at + extent.len)
-		if (!extent.shared && !extent_is_held(files, &extent))
-			bytes += MIN(extent.at + extent.len, to) -
-				 MAX(extent.at, from);
+	     from = extent.at + extent.len) {
+		if (extent.shared || extent_is_held(files, &extent))
+			continue;
+		extent_cut_front(&extent, (uint32_t)minus(from, extent.at));
+		extent.len = (uint32_t)MIN(extent.len, to - extent.at);
+		bytes += stored ? usage_weigh(files->segments, extent.segment,
+					      extent.offset, extent.len)
+				: extent.len;
+	}
 	return bytes;
 }
 

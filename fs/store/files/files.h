@@ -42,9 +42,9 @@ bool files_next(struct files *files, uint64_t file, uint64_t at, uint64_t *from,
 /* Where the first bytes from `at` on are stored. -ENOENT: there are none. */
 int files_locate(struct files *files, uint64_t file, uint64_t at,
 		 struct extent *piece);
-/* As extents_unshared(). */
+/* As extents_unshared(), or with `stored` as extents_room(). */
 uint64_t files_unshared(struct files *files, uint64_t file, uint64_t from,
-			uint64_t to);
+			uint64_t to, bool stored);
 
 /* These two fail the index if the record is malformed. */
 int extent_parse(struct files *files, const struct key *key, struct value value,

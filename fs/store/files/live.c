@@ -53,7 +53,8 @@ int live_walk(struct files *files, struct segment_view *view, live_fn *each,
 		mutex_unlock(files->lock);
 		if (rc)
 			return rc == -ENOENT ? 0 : rc;
-		rc = view_read(view, window.offset, window.len, &buffer, &skip);
+		rc = view_read_afresh(view, window.offset, window.len, &buffer,
+				      &skip);
 		if (rc && view_is_outdated(view))
 			return -EAGAIN;
 		if (rc && rc != -EIO)

@@ -82,6 +82,16 @@ static int open_segment(struct files *files, uint64_t id,
 	return rc;
 }
 
+/* Of the span's share of the stored bytes, so reads in order still adjoin. */
+static bool announce(const struct segment_view *view, const struct span *span)
+{
+	const struct slices *slices = &view_segment(view)->slices;
+	uint32_t from = slices_project(slices, span->offset);
+	uint32_t to = slices_project(slices, span->offset + span->len);
+
+	return view_announce_read(view, from, MAX(to - from, 1));
+}
+
 static int read_span_of(struct files *files, const struct span *span,
 			struct buffer **buffer, size_t *skip)
 {
@@ -95,13 +105,13 @@ static int read_span_of(struct files *files, const struct span *span,
 
 	int rc = open_segment(files, span->segment, &view);
 
-	if (!rc && view_announce_read(view, span->offset, span->len)) {
+	if (!rc && announce(view, span)) {
 		view_close(view);
 		rc = open_segment(files, span->segment, &view);
 	}
 	if (rc)
 		return rc;
-	rc = view_read_ahead(view, span->offset, span->len, buffer, skip);
+	rc = view_read_plain(view, span->offset, span->len, buffer, skip);
 	if (rc && view_is_outdated(view))
 		rc = -EAGAIN;
 	view_close(view);

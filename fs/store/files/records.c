@@ -7,15 +7,6 @@
 
 #include <errno.h>
 
-#define BACKREF_BYTES 12
-
-static void backref_key(struct key *key, const struct extent *extent)
-{
-	key_make(key, KEY_BACKREF, extent->segment);
-	key_add_number(key, extent->offset);
-	key_add_number(key, extent->file);
-}
-
 static void backref_save(struct files *files, const struct extent *extent)
 {
 	uint8_t bytes[BACKREF_BYTES];
@@ -23,8 +14,7 @@ static void backref_save(struct files *files, const struct extent *extent)
 
 	if (extent->shared)
 		return;
-	le_put(bytes, extent->at, 8);
-	le_put(bytes + 8, extent->len, 4);
+	backref_encode(extent, bytes);
 	backref_key(&key, extent);
 	map_put(files->map, &key, bytes, BACKREF_BYTES);
 }
@@ -171,16 +161,7 @@ static int seek_backref(struct files *files, enum record_seek how,
 
 	if (rc)
 		return rc;
-	if (value.len != BACKREF_BYTES)
-		return map_fail(files->map);
-	*extent = (struct extent){
-		.file = key_number(&key, 2),
-		.at = le_get(value.bytes, 8),
-		.segment = segment,
-		.offset = (uint32_t)key_number(&key, 1),
-		.len = (uint32_t)le_get(value.bytes + 8, 4),
-	};
-	return extent->len ? 0 : map_fail(files->map);
+	return backref_decode(&key, value, extent) ? map_fail(files->map) : 0;
 }
 
 int backref_from(struct files *files, uint64_t segment, uint32_t offset,

@@ -53,6 +53,34 @@ int extent_decode(const struct key *key, struct value value,
 	return extent->address + extent->len > extent->address ? 0 : -EBADMSG;
 }
 
+void backref_key(struct key *key, const struct extent *extent)
+{
+	key_make(key, KEY_BACKREF, extent->segment);
+	key_add_number(key, extent->offset);
+	key_add_number(key, extent->file);
+}
+
+void backref_encode(const struct extent *extent, uint8_t bytes[BACKREF_BYTES])
+{
+	le_put(bytes, extent->at, 8);
+	le_put(bytes + 8, extent->len, 4);
+}
+
+int backref_decode(const struct key *key, struct value value,
+		   struct extent *extent)
+{
+	if (value.len != BACKREF_BYTES)
+		return -EBADMSG;
+	*extent = (struct extent){
+		.file = key_number(key, 2),
+		.at = le_get(value.bytes, 8),
+		.segment = key_number(key, 0),
+		.offset = (uint32_t)key_number(key, 1),
+		.len = (uint32_t)le_get(value.bytes + 8, 4),
+	};
+	return extent->len ? 0 : -EBADMSG;
+}
+
 void share_encode(const struct share *share, uint8_t bytes[SHARE_BYTES])
 {
 	le_put(bytes, share->to, 8);

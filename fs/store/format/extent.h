@@ -6,6 +6,7 @@
 /* The file that holds all shared bytes. Its own extents are plain. */
 #define SHARED_FILE 0
 #define EXTENT_BYTES_MAX 17
+#define BACKREF_BYTES 12
 #define SHARE_BYTES 16
 
 struct extent {
@@ -23,6 +24,13 @@ size_t extent_encode(const struct extent *extent,
 /* -EBADMSG. */
 int extent_decode(const struct key *key, struct value value,
 		  struct extent *extent);
+
+/* The way back from a segment to a plain extent. */
+void backref_key(struct key *key, const struct extent *extent);
+void backref_encode(const struct extent *extent, uint8_t bytes[BACKREF_BYTES]);
+/* -EBADMSG. */
+int backref_decode(const struct key *key, struct value value,
+		   struct extent *extent);
 
 /* A run of SHARED_FILE, each byte of which `count` extents point to. */
 struct share {

@@ -28,6 +28,7 @@
 const char *const feature_names[FEATURE_COUNT] = {
 	[FEATURE_SNAPSHOTS] = "snapshots",
 	[FEATURE_CLONES] = "clones",
+	[FEATURE_COMPRESSION] = "compression",
 };
 
 static void encode_features(const struct label *label, struct writer *out)

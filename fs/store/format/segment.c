@@ -6,9 +6,11 @@
 #include <stdio.h>
 #include <string.h>
 
+#define SEGMENT_COMPRESSED 2
+
 void segment_encode(const struct segment *segment, struct writer *out)
 {
-	write_u8(out, 0); /* flags */
+	write_u8(out, segment->slices.level ? SEGMENT_COMPRESSED : 0);
 	write_u32(out, segment->bytes);
 	write_u32(out, segment->block_bytes);
 	write_u32(out, segment->stripes);
@@ -24,6 +26,8 @@ void segment_encode(const struct segment *segment, struct writer *out)
 		write_u8(out, shard->state);
 		write_bytes(out, shard->digest, DIGEST_BYTES);
 	}
+	if (segment->slices.level)
+		slices_encode(&segment->slices, out);
 }
 
 int segment_decode(uint64_t id, const uint8_t *bytes, size_t len,
@@ -40,7 +44,8 @@ int segment_decode(uint64_t id, const uint8_t *bytes, size_t len,
 	segment->width = read_u8(&in);
 	segment->params_len = read_u16(&in);
 	segment->params = read_span(&in, segment->params_len);
-	if (flags || !segment->width || segment->width > LAYOUT_WIDTH_MAX ||
+	if (flags & ~SEGMENT_COMPRESSED || !segment->width ||
+	    segment->width > LAYOUT_WIDTH_MAX ||
 	    segment->params_len > LAYOUT_PARAMS_MAX || !segment->bytes ||
 	    segment->bytes > SEGMENT_BYTES_MAX || !segment->stripes ||
 	    !segment->block_bytes || segment->block_bytes > BLOCK_BYTES_MAX)
@@ -55,6 +60,10 @@ int segment_decode(uint64_t id, const uint8_t *bytes, size_t len,
 		if (shard->state > SHARD_ABSENT)
 			return -EBADMSG;
 	}
+	segment->slices = (struct slices){ 0 };
+	if (flags & SEGMENT_COMPRESSED &&
+	    !slices_decode(&in, segment->bytes, &segment->slices))
+		return -EBADMSG;
 	return in.bad ? -EBADMSG : 0;
 }
 

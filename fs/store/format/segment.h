@@ -6,6 +6,7 @@
 #include "fs/base/bytes.h"
 #include "fs/base/util.h"
 #include "fs/store/format/shard.h"
+#include "fs/store/format/slices.h"
 #include "fs/store/store.h"
 
 enum shard_state {
@@ -23,7 +24,8 @@ struct segment_shard {
 
 struct segment {
 	uint64_t id;
-	uint32_t bytes; /* of users' data; zeros fill the last stripe */
+	uint32_t bytes; /* of users' data as stored; zeros fill the last stripe
+			 */
 	uint32_t block_bytes;
 	uint32_t stripes;
 	char spec[LAYOUT_SPEC_MAX];
@@ -31,10 +33,18 @@ struct segment {
 	const uint8_t *params; /* not owned */
 	size_t params_len;
 	struct segment_shard shards[LAYOUT_WIDTH_MAX];
+	struct slices slices;
 };
 
+/* What extents point into. */
+static inline uint32_t segment_plain_bytes(const struct segment *segment)
+{
+	return segment->slices.level ? segment->slices.plain_bytes
+				     : segment->bytes;
+}
+
 void segment_encode(const struct segment *segment, struct writer *out);
-/* The params point into `bytes`. -EBADMSG. */
+/* The params and the slices point into `bytes`. -EBADMSG. */
 int segment_decode(uint64_t id, const uint8_t *bytes, size_t len,
 		   struct segment *segment);
 
@@ -43,8 +53,8 @@ uint32_t segment_capacity(const struct layout *layout, uint32_t block_bytes,
 			  uint32_t segment_bytes);
 
 /*
- * Sets all but the id and the shards, for `bytes` of data. A short segment gets
- * blocks smaller than `block_bytes`, so that little of it is padding.
+ * Sets all but the id, shards and slices, for `bytes` of data. A short segment
+ * gets blocks smaller than `block_bytes`, so that little of it is padding.
  */
 void segment_shape(struct segment *segment, const struct layout *layout,
 		   uint32_t block_bytes, uint32_t bytes);

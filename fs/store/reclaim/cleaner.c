@@ -14,7 +14,8 @@
 
 struct victim {
 	uint64_t id;
-	uint32_t live, bytes;
+	uint32_t live, bytes; /* as stored */
+	uint32_t plain_live;
 };
 
 struct victims {
@@ -111,9 +112,11 @@ static bool sample(struct reclaim *reclaim, unsigned gain,
 
 		struct victim victim = {
 			view_segment(view)->id,
+			(uint32_t)usage_stored(reclaim->segments,
+					       view_segment(view)),
+			view_segment(view)->bytes,
 			(uint32_t)usage_get(reclaim->segments,
 					    view_segment(view)->id),
-			view_segment(view)->bytes,
 		};
 
 		/* One that is hot counts as half dead. */
@@ -163,7 +166,7 @@ static int clean(struct reclaim *reclaim, unsigned gain)
 	budget += MIN(space_available(reclaim->segments) / 4, 3 * budget);
 	mutex_unlock(reclaim->lock);
 	for (unsigned i = 0; i < victims.count; i++) {
-		moved += victims.list[i].live;
+		moved += victims.list[i].plain_live;
 		if (i && moved > budget)
 			break;
 

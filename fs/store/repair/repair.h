@@ -25,6 +25,10 @@ int repair_next(struct repair *repair, uint64_t after,
 int repair_retier(struct repair *repair, uint64_t id, bool hot,
 		  struct mend_report *report);
 
+/* As store_recompress(). */
+int repair_recompress(struct repair *repair, uint64_t id,
+		      struct mend_report *report);
+
 /* As store_balance(). */
 int repair_balance(struct repair *repair);
 

@@ -19,6 +19,7 @@ struct draft *draft_new(struct segments *segments, uint64_t id, size_t capacity)
 	assert(mutex_is_held(segments->lock));
 	draft->segments = segments;
 	draft->id = id;
+	draft->level = segments->level;
 	draft->buffer = buffer_new(capacity);
 	while (*link)
 		link = &(*link)->next;
@@ -53,7 +54,7 @@ void draft_set_state(struct draft *draft, enum draft_state state)
 void draft_free(struct draft *draft)
 {
 	buffer_drop(draft->buffer);
-	free(draft->record.data);
+	free(draft->records.data);
 	free(draft);
 }
 
@@ -126,16 +127,52 @@ size_t drafts_append(struct segments *segments, const void *bytes, size_t len,
 	return len;
 }
 
+unsigned level_allowed(const struct segments *segments, unsigned level)
+{
+	return features_get(segments->roster) & BIT(FEATURE_COMPRESSION) ? level
+									 : 0;
+}
+
+unsigned drafts_level(const struct segments *segments)
+{
+	assert(mutex_is_held(segments->lock));
+	return segments->level;
+}
+
+void drafts_set_level(struct segments *segments, unsigned level)
+{
+	assert(mutex_is_held(segments->lock));
+	if (level != segments->level)
+		drafts_close(segments);
+	segments->level = level;
+}
+
+void drafts_inherit(struct segments *segments, uint64_t id, uint64_t from)
+{
+	struct draft *draft = draft_find(segments, id);
+	unsigned level = segment_slices(segments, from).level;
+
+	draft->level = MAX(draft->level, level);
+}
+
+bool draft_is_sizeable(const struct segments *segments, uint32_t bytes)
+{
+	return bytes >
+	       MIN(LOGGED_BYTES_MAX, space_segment_bytes(segments->roster) / 4);
+}
+
 static void finish(struct draft *draft, const struct segment *segment)
 {
 	struct segments *segments = draft->segments;
 	uint64_t id = draft->id;
 
 	assert(mutex_is_held(draft->segments->lock));
-	assert(segment->id == id && segment->bytes == draft->fill);
+	assert(segment->id == id &&
+	       segment_plain_bytes(segment) == draft->fill);
 	segment_save(segments, segment);
-	segment_encode(segment, &draft->record);
-	segments->stored_bytes += segment->bytes;
+	usage_restate(segments, NULL, segment);
+	if (draft->awaited)
+		draft_keep_records(draft, segment);
 	if (!usage_get(segments, id))
 		write_bytes(&segments->dead, &id, sizeof(id));
 	draft_discard(segments, draft);
@@ -150,10 +187,13 @@ static void seal(struct job *job)
 {
 	struct draft *draft = CONTAINER_OF(job, struct draft, job);
 	struct segments *segments = draft->segments;
-	struct segment segment = { .id = draft->id };
+	struct packed packed =
+		slices_compress(draft->buffer, draft->fill,
+				level_allowed(segments, draft->level));
+	struct segment segment = { .id = draft->id, .slices = packed.slices };
 	struct cached_layout *cached;
 	uint64_t written = 0;
-	int rc = seal_segment(segments, draft->buffer, draft->fill,
+	int rc = seal_segment(segments, packed.data, packed.bytes,
 			      &(struct seal_options){ .use = ROOM_ADMITTED },
 			      &segment, &cached, &written);
 
@@ -169,6 +209,7 @@ static void seal(struct job *job)
 	pthread_cond_broadcast(&segments->progress);
 	segments_end_change(segments, 0);
 	cached_layout_drop(cached);
+	packed_free(&packed);
 }
 
 void drafts_dispatch(struct segments *segments)
@@ -242,8 +283,10 @@ bool drafts_shed(struct segments *segments)
 
 	const struct draft *open = segments->open;
 
-	if (open && minus(open->fill, usage_get(segments, open->id)) * 4 >=
-			    open->fill) {
+	if (open &&
+	    (minus(open->fill, usage_get(segments, open->id)) * 4 >=
+		     open->fill ||
+	     (open->level && draft_is_sizeable(segments, open->fill)))) {
 		drafts_close(segments);
 		return true;
 	}

@@ -16,6 +16,8 @@ struct segments *segments_new(struct mutex *lock,
 	segments->roster = roster;
 	segments->map = map;
 	segments->ahead = ahead_new(options->memory_bytes / 8 * 3);
+	segments->level = options->compress_level;
+	segments->slice_cache = slice_cache_new();
 	pthread_cond_init(&segments->progress, NULL);
 	const struct layout *layout = roster_layout(segments->roster);
 	uint64_t each = (uint64_t)space_segment_bytes(segments->roster) *
@@ -36,6 +38,7 @@ void segments_free(struct segments *segments)
 	while (segments->drafts)
 		draft_discard(segments, segments->drafts);
 	mutex_unlock(segments->lock);
+	slice_cache_free(segments->slice_cache);
 	free(segments->dead.data);
 	free(segments->rewritten.data);
 	free(segments);
@@ -53,7 +56,12 @@ uint64_t segments_draft_bytes(const struct segments *segments)
 
 uint64_t segments_live_bytes(const struct segments *segments)
 {
-	return segments->live_bytes;
+	return segments->live_bytes - segments->saved_bytes;
+}
+
+uint64_t segments_saved_bytes(const struct segments *segments)
+{
+	return segments->saved_bytes;
 }
 
 uint64_t segments_reserved_bytes(const struct segments *segments)

@@ -5,18 +5,30 @@
 #include <errno.h>
 #include <string.h>
 
-/* Adds a draft's record to the frame, or else its bytes. */
+void draft_keep_records(struct draft *draft, const struct segment *segment)
+{
+	struct writer record = { 0 };
+	struct key key;
+
+	key_make(&key, KEY_SEGMENT, draft->id);
+	segment_encode(segment, &record);
+	change_put(&draft->records, &key, record.data, record.len);
+	free(record.data);
+	/* The frame ends before any later change of its usage. */
+	if (segment->slices.level && draft->awaited == draft->fill &&
+	    draft->awaited_live == usage_get(draft->segments, draft->id))
+		usage_log(draft->segments, draft->id, &draft->records);
+}
+
+/* Adds a draft's records to the frame, or else its bytes. */
 static void cover(struct segments *segments, struct draft *draft,
 		  struct writer *frame)
 {
-	struct key key;
-
 	assert(mutex_is_held(segments->lock));
 	while (draft->state == DRAFT_SEALING)
 		mutex_wait(segments->lock, &segments->progress);
 	if (draft->state == DRAFT_SEALED) {
-		key_make(&key, KEY_SEGMENT, draft->id);
-		change_put(frame, &key, draft->record.data, draft->record.len);
+		write_bytes(frame, draft->records.data, draft->records.len);
 		draft_free(draft);
 		return;
 	}
@@ -61,6 +73,8 @@ void drafts_recover(struct segments *segments)
 	     draft = draft->next) {
 		segments->next_segment =
 			MAX(segments->next_segment, draft->id + 1);
+		/* It may hold what the cleaner took from a compressed one. */
+		draft->level = MAX(draft->level, level_allowed(segments, 1));
 		draft_set_state(draft, DRAFT_CLOSED);
 	}
 }
@@ -78,13 +92,14 @@ void drafts_await(struct segments *segments, bool all)
 		if (draft->logged == draft->fill)
 			continue;
 		draft->awaited = draft->fill;
+		draft->awaited_live =
+			draft->level ? usage_get(segments, draft->id) : 0;
 		draft->next_awaited = segments->awaited;
 		segments->awaited = draft;
 	}
 	if (segments->open && !segments->stuck_count &&
-	    segments->open->fill - segments->open->logged >
-		    MIN(LOGGED_BYTES_MAX,
-			space_segment_bytes(segments->roster) / 4))
+	    draft_is_sizeable(segments,
+			      segments->open->fill - segments->open->logged))
 		drafts_close(segments);
 }
 

@@ -20,11 +20,14 @@ struct draft {
 	enum draft_state state;
 	struct buffer *buffer;
 	uint32_t fill;
+	unsigned level;	 /* of compression, once it is sealed */
 	uint32_t logged; /* how much of it the journal holds */
 	/* While a commit depends on the first `awaited` bytes. */
 	uint32_t awaited;
+	uint64_t awaited_live; /* its usage then, if it is to be compressed */
 	struct draft *next_awaited;
-	struct writer record;
+	struct writer
+		records; /* what sealing it has changed, for that commit */
 	struct job job;
 	struct draft *next;
 };
@@ -49,7 +52,11 @@ struct segments {
 	unsigned closed_count, stuck_count; /* the first with those sealing */
 	bool undispatched;
 
-	uint64_t stored_bytes, draft_bytes, live_bytes, reserved_bytes;
+	unsigned level;			 /* for new drafts */
+	struct slice_cache *slice_cache; /* its own lock */
+
+	uint64_t stored_bytes, draft_bytes, reserved_bytes;
+	uint64_t live_bytes, saved_bytes; /* plain, and less by compression */
 	struct writer dead; /* ids of segments that may have emptied */
 
 	uint64_t rebuilds;
@@ -155,6 +162,8 @@ bool pace_is_seekless(const struct segment_view *view);
 
 struct ahead *ahead_new(uint64_t bytes_max);
 void ahead_free(struct ahead *ahead);
+struct slice_cache *slice_cache_new(void);
+void slice_cache_free(struct slice_cache *cache);
 
 void draft_set_state(struct draft *draft, enum draft_state state);
 void draft_free(struct draft *draft);
@@ -192,6 +201,20 @@ void shard_set_free(struct shard_set *set);
 /* These need the state lock. */
 
 void segment_save(struct segments *segments, const struct segment *segment);
+/* Those of its record, until the next change. A draft has none. */
+struct slices segment_slices(struct segments *segments, uint64_t id);
+/* A segment has been stored anew. `old` is NULL if it was a draft. */
+void usage_restate(struct segments *segments, const struct segment *old,
+		   const struct segment *segment);
+/* Adds the change that sets its usage record to what it is now. */
+void usage_log(struct segments *segments, uint64_t segment,
+	       struct writer *changes);
+/* Once it is sealed, keeps what the commit that awaits it needs. */
+void draft_keep_records(struct draft *draft, const struct segment *segment);
+/* A level of compression, or 0 while the labels do not allow any. */
+unsigned level_allowed(const struct segments *segments, unsigned level);
+/* Whether a draft has too much for the journal, so is worth a segment. */
+bool draft_is_sizeable(const struct segments *segments, uint32_t bytes);
 
 struct draft *draft_new(struct segments *segments, uint64_t id,
 			size_t capacity);

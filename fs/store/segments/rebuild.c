@@ -49,6 +49,8 @@ static int commit(struct segment_view *view, const struct segment *next,
 		if (!(positions & BIT(p)))
 			merged.shards[p] = now->segment.shards[p];
 	segment_save(segments, &merged);
+	if (recoded)
+		usage_restate(segments, &now->segment, &merged);
 	segments->rebuilds++;
 	if (segments->listing)
 		write_bytes(&segments->rewritten, &merged.id,
@@ -370,17 +372,18 @@ int rebuild_estimate(struct segment_view *view,
 }
 
 /* Recoding that takes more room than it gives back can wait. False: it must. */
-static bool may_recode(const struct segment_view *view, enum room_use *use)
+static bool may_recode(const struct segment_view *view, uint32_t bytes,
+		       enum room_use *use)
 {
 	struct segments *segments = view->segments;
-	uint32_t bytes = view->segment.bytes;
 	unsigned able = 0;
 
 	mutex_lock(segments->lock);
 
 	const struct layout *from = view->layout,
 			    *to = roster_layout(segments->roster);
-	uint64_t before = space_shard_bytes(segments->roster, from, bytes);
+	uint64_t before =
+		space_shard_bytes(segments->roster, from, view->segment.bytes);
 	uint64_t after = space_shard_bytes(segments->roster, to, bytes);
 	uint64_t away = roster_known(segments->roster) &
 			~roster_leaving(segments->roster) &
@@ -404,27 +407,19 @@ static bool may_recode(const struct segment_view *view, enum room_use *use)
 	return enough;
 }
 
-int rebuild_recoded(struct segment_view *view, bool hot)
+/* Stores these bytes in the segment's place. */
+static int replace(struct segment_view *view, const struct packed *packed,
+		   enum room_use use, bool hot)
 {
 	struct segments *segments = view->segments;
-	struct segment next = { .id = view->segment.id };
+	struct segment next = { .id = view->segment.id,
+				.slices = packed->slices };
 	struct cached_layout *cached = NULL;
-	struct buffer *data;
-	struct seal_options options = { ROOM_SPARE, hot, view->urgency,
-					view->turn };
+	struct seal_options options = { use, hot, view->urgency, view->turn };
 	uint64_t done = 0;
-	size_t skip;
+	int rc = seal_segment(segments, packed->data, packed->bytes, &options,
+			      &next, &cached, &view->traffic.bytes_written);
 
-	if (!hot && !may_recode(view, &options.use))
-		return -ENOSPC;
-
-	int rc = view_read(view, 0, view->segment.bytes, &data, &skip);
-
-	if (rc)
-		return rc;
-	rc = seal_segment(segments, data, view->segment.bytes, &options, &next,
-			  &cached, &view->traffic.bytes_written);
-	buffer_drop(data);
 	for (unsigned p = 0; !rc && p < next.width; p++)
 		done |= next.shards[p].state == SHARD_GOOD ? BIT(p) : 0;
 	if (!rc && done == all_positions(cached_layout_get(cached))) {
@@ -437,6 +432,89 @@ int rebuild_recoded(struct segment_view *view, bool hot)
 		mutex_unlock(segments->lock);
 	}
 	cached_layout_drop(cached);
+	return rc;
+}
+
+/* What is plain is compressed on the way, if new data would be. */
+int rebuild_recoded(struct segment_view *view, bool hot)
+{
+	const struct segment *segment = &view->segment;
+	enum room_use use = ROOM_SPARE;
+	struct buffer *data;
+	size_t skip;
+
+	if (!hot && !may_recode(view, segment->bytes, &use))
+		return -ENOSPC;
+
+	int rc = view_read(view, 0, segment->bytes, &data, &skip);
+
+	if (rc)
+		return rc;
+	if (segment->slices.level) {
+		rc = replace(view,
+			     &(struct packed){ data, segment->bytes,
+					       segment->slices },
+			     use, hot);
+	} else {
+		mutex_lock(view->segments->lock);
+
+		unsigned level =
+			level_allowed(view->segments, view->segments->level);
+
+		mutex_unlock(view->segments->lock);
+
+		struct packed packed =
+			slices_compress(data, segment->bytes, level);
+
+		rc = replace(view, &packed, use, hot);
+		packed_free(&packed);
+	}
+	buffer_drop(data);
+	return rc;
+}
+
+/* What a segment grows by is admitted as a write is, and held as a draft's. */
+static int replace_resized(struct segment_view *view,
+			   const struct packed *packed)
+{
+	struct segments *segments = view->segments;
+	uint64_t growth = minus(packed->bytes, view->segment.bytes);
+	enum room_use use;
+
+	if (!may_recode(view, packed->bytes, &use))
+		return -ENOSPC;
+	mutex_lock(segments->lock);
+
+	bool fits = !growth || room_admits(segments, STORE_GROW, growth);
+
+	segments->draft_bytes += growth;
+	mutex_unlock(segments->lock);
+
+	int rc = fits ? replace(view, packed, use, false) : -ENOSPC;
+
+	mutex_lock(segments->lock);
+	segments->draft_bytes -= growth;
+	mutex_unlock(segments->lock);
+	return rc;
+}
+
+int rebuild_recompressed(struct segment_view *view, unsigned level)
+{
+	uint32_t bytes = segment_plain_bytes(&view->segment);
+	struct buffer *plain;
+	size_t skip;
+	int rc = view_read_afresh(view, 0, bytes, &plain, &skip);
+
+	if (rc)
+		return rc;
+
+	struct packed packed = slices_compress(
+		plain, bytes, level_allowed(view->segments, level));
+
+	buffer_drop(plain);
+	if (packed.slices.level != view->segment.slices.level)
+		rc = replace_resized(view, &packed);
+	packed_free(&packed);
 	return rc;
 }
 

@@ -43,7 +43,7 @@ bool room_lends(const struct segments *segments, uint32_t bytes)
 	return space_available(segments) >=
 	       space_lent_bytes(roster) + 2 * space_hot_price(roster, bytes) +
 		       3 * (uint64_t)space_segment_bytes(roster) +
-		       segments->live_bytes / 32;
+		       segments_live_bytes(segments) / 32;
 }
 
 uint64_t space_available(const struct segments *segments)
@@ -57,7 +57,7 @@ uint64_t space_dead(const struct segments *segments)
 {
 	assert(mutex_is_held(segments->lock));
 	return minus(segments->stored_bytes + segments->draft_bytes,
-		     segments->live_bytes);
+		     segments_live_bytes(segments));
 }
 
 uint64_t space_free(const struct segments *segments)
@@ -66,7 +66,7 @@ uint64_t space_free(const struct segments *segments)
 
 	/* The cleaner leaves alone a segment that is nearly all live. */
 	uint64_t dead = minus(space_dead(segments),
-			      segments->live_bytes / CLEAN_GAIN_MIN);
+			      segments_live_bytes(segments) / CLEAN_GAIN_MIN);
 
 	return minus(space_room_bytes(segments->roster) +
 			     space_lent_bytes(segments->roster) + dead,

@@ -78,14 +78,21 @@ uint64_t view_load_shards(struct segment_view *view, uint64_t positions,
 			  struct buffer **shards);
 
 /*
- * The bytes are at `*skip` in `*out`. -EIO: they cannot be decoded. Any other
- * error is the host's.
+ * The stored bytes are at `*skip` in `*out`. -EIO: they cannot be decoded. Any
+ * other error is the host's.
  */
 int view_read(struct segment_view *view, uint32_t at, uint32_t len,
 	      struct buffer **out, size_t *skip);
+/* The same for the plain bytes, which extents point to. */
+int view_read_plain(struct segment_view *view, uint32_t at, uint32_t len,
+		    struct buffer **out, size_t *skip);
+/* As that, but all from the backends, so that it finds what is lost. */
+int view_read_afresh(struct segment_view *view, uint32_t at, uint32_t len,
+		     struct buffer **out, size_t *skip);
 /*
- * Tells the observer of such a read, and whether it meets a lost backend. True:
- * the observer has acted on that, so the view is best loaded again.
+ * Tells the observer of a read of stored bytes, and whether it meets a lost
+ * backend. True: the observer has acted on that, so the view is best loaded
+ * again.
  */
 bool view_announce_read(const struct segment_view *view, uint32_t at,
 			uint32_t len);
@@ -115,6 +122,8 @@ int rebuild_estimate(struct segment_view *view,
 		     const struct mend_options *options);
 /* Stores the segment again, in the hot layout or the pool's. */
 int rebuild_recoded(struct segment_view *view, bool hot);
+/* As store_recompress(), to this level. */
+int rebuild_recompressed(struct segment_view *view, unsigned level);
 
 /* Deletes some of the segments that no file uses. Returns how many. */
 int segments_free_dead(struct segments *segments);
@@ -135,9 +144,14 @@ void drafts_prune(struct segments *segments);
 /* Copies what fits into the open draft, and says where. Returns how much. */
 size_t drafts_append(struct segments *segments, const void *bytes, size_t len,
 		     uint64_t *segment, uint32_t *at);
+/* A draft has taken bytes of a segment, which must not grow by the move. */
+void drafts_inherit(struct segments *segments, uint64_t draft, uint64_t from);
+/* The level of compression for new drafts; 0: none. */
+void drafts_set_level(struct segments *segments, unsigned level);
+unsigned drafts_level(const struct segments *segments);
 /* Ends a change and unlocks, as store_end(). Seals what it has filled. */
 int segments_end_change(struct segments *segments, int rc);
-/* Sealing a draft that is partly dead lets the cleaner at it. */
+/* Sealing a draft lets the cleaner at what is dead in it, and may shrink it. */
 bool drafts_shed(struct segments *segments);
 /*
  * The memory that holds a segment up to `end`, for the caller to drop. NULL: it
@@ -180,9 +194,19 @@ void drafts_forget(struct segments *segments, uint64_t id);
  */
 struct writer rebuild_watch(struct segments *segments, bool watching);
 
-/* How many of its bytes are live. */
+/* How many of its plain bytes are live. */
 uint64_t usage_get(struct segments *segments, uint64_t segment);
-void usage_add(struct segments *segments, uint64_t segment, int64_t change);
+/* Their share of its stored bytes. */
+uint64_t usage_stored(struct segments *segments, const struct segment *segment);
+/* The share of one range. */
+uint32_t usage_weigh(struct segments *segments, uint64_t segment, uint32_t at,
+		     uint32_t len);
+/* For bytes of a draft. */
+void usage_add(struct segments *segments, uint64_t segment, uint32_t len);
+void usage_drop(struct segments *segments, uint64_t segment, uint32_t at,
+		uint32_t len);
+/* The plain bytes that are live in all sealed segments. */
+uint64_t usage_sealed_bytes(struct segments *segments);
 /* Works out the totals, the dead segments and the next id. */
 int usage_load(struct segments *segments);
 /* Counts all again, as the pool's layout has changed. */
@@ -208,10 +232,12 @@ void room_set_reserved(struct segments *segments, uint64_t bytes);
 
 /* Single values. They need the state lock, unless nothing can change them. */
 
-/* Of users' data. */
+/* Of users' data, as it is stored. A draft counts as plain. */
 uint64_t segments_stored_bytes(const struct segments *segments);
 uint64_t segments_draft_bytes(const struct segments *segments);
 uint64_t segments_live_bytes(const struct segments *segments);
+/* How much more is live as plain bytes. */
+uint64_t segments_saved_bytes(const struct segments *segments);
 uint64_t segments_reserved_bytes(const struct segments *segments);
 /* segments_free_dead() has work. */
 bool segments_have_dead(const struct segments *segments);

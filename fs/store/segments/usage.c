@@ -1,24 +1,39 @@
 /*
  * How many bytes of each segment extents still point to, and freeing those with
  * none.
+ *
+ * Of a compressed segment it also counts their share of the stored bytes, slice
+ * by slice: deleting zeros frees next to nothing, and deleting noise all of it.
  */
+#include "fs/store/format/extent.h"
 #include "fs/store/segments/private.h"
 
 #include <errno.h>
 #include <string.h>
 
 #define FREED_AT_ONCE 1024
-#define USAGE_BYTES 8
+#define COUNT_BYTES ((size_t)8)
 
-static uint64_t usage_of(struct segments *segments, const struct value *value)
+struct usage {
+	uint64_t live;
+	uint64_t share; /* 0: not recorded */
+};
+
+static struct usage usage_of(struct segments *segments,
+			     const struct value *value)
 {
-	if (value->len == USAGE_BYTES)
-		return le_get(value->bytes, USAGE_BYTES);
-	map_fail(segments->map);
-	return 0;
+	struct usage usage = { 0 };
+
+	if (value->len == 2 * COUNT_BYTES)
+		usage.share = le_get(value->bytes + COUNT_BYTES, COUNT_BYTES);
+	if (usage.share || value->len == COUNT_BYTES)
+		usage.live = le_get(value->bytes, COUNT_BYTES);
+	else
+		map_fail(segments->map);
+	return usage;
 }
 
-uint64_t usage_get(struct segments *segments, uint64_t segment)
+static struct usage load(struct segments *segments, uint64_t segment)
 {
 	struct value value;
 	struct key key;
@@ -26,27 +41,163 @@ uint64_t usage_get(struct segments *segments, uint64_t segment)
 	assert(mutex_is_held(segments->lock));
 	key_make(&key, KEY_USAGE, segment);
 	return map_get(segments->map, &key, &value)
-		       ? 0
+		       ? (struct usage){ 0 }
 		       : usage_of(segments, &value);
 }
 
-void usage_add(struct segments *segments, uint64_t segment, int64_t change)
+static void save(struct segments *segments, uint64_t segment,
+		 struct usage usage)
 {
-	uint64_t live = usage_get(segments, segment) + change;
-	uint8_t bytes[USAGE_BYTES];
+	uint8_t bytes[2 * COUNT_BYTES];
 	struct key key;
 
-	assert(mutex_is_held(segments->lock));
-	assert(change <= SEGMENT_BYTES_MAX);
-	segments->live_bytes += change;
 	key_make(&key, KEY_USAGE, segment);
-	le_put(bytes, live, sizeof(bytes));
-	if (live) {
-		map_put(segments->map, &key, bytes, sizeof(bytes));
+	le_put(bytes, usage.live, COUNT_BYTES);
+	le_put(bytes + COUNT_BYTES, usage.share, COUNT_BYTES);
+	if (usage.live) {
+		map_put(segments->map, &key, bytes,
+			usage.share ? sizeof(bytes) : COUNT_BYTES);
 		return;
 	}
 	map_delete(segments->map, &key);
 	write_bytes(&segments->dead, &segment, sizeof(segment));
+}
+
+/*
+ * Where none is recorded it is the segment's average. That is exact if all is
+ * live, and an estimate only after a crash: see draft_keep_records().
+ */
+static uint64_t stored_of(struct usage usage, const struct slices *slices)
+{
+	if (!slices->level)
+		return usage.live;
+	if (usage.share)
+		return usage.share;
+	return howmany(usage.live * slices_project(slices, slices->plain_bytes),
+		       slices->plain_bytes);
+}
+
+static uint64_t saved_of(struct usage usage, const struct slices *slices)
+{
+	return usage.live - stored_of(usage, slices);
+}
+
+/* Rounding must not make what is live weigh nothing. */
+static uint64_t share_within(uint64_t share, uint64_t live)
+{
+	return MIN(MAX(share, 1), live);
+}
+
+static uint32_t weigh(const struct slices *slices, uint32_t at, uint32_t len)
+{
+	return slices_project(slices, at + len) - slices_project(slices, at);
+}
+
+uint64_t usage_get(struct segments *segments, uint64_t segment)
+{
+	return load(segments, segment).live;
+}
+
+uint64_t usage_stored(struct segments *segments, const struct segment *segment)
+{
+	return stored_of(load(segments, segment->id), &segment->slices);
+}
+
+uint32_t usage_weigh(struct segments *segments, uint64_t segment, uint32_t at,
+		     uint32_t len)
+{
+	struct slices slices = segment_slices(segments, segment);
+
+	return weigh(&slices, at, len);
+}
+
+void usage_add(struct segments *segments, uint64_t segment, uint32_t len)
+{
+	segments->live_bytes += len;
+	save(segments, segment,
+	     (struct usage){ .live = usage_get(segments, segment) + len });
+}
+
+void usage_drop(struct segments *segments, uint64_t segment, uint32_t at,
+		uint32_t len)
+{
+	struct slices slices = segment_slices(segments, segment);
+	struct usage before = load(segments, segment);
+	struct usage after = { .live = before.live - len };
+
+	if (slices.level)
+		after.share = share_within(minus(stored_of(before, &slices),
+						 weigh(&slices, at, len)),
+					   after.live);
+	segments->live_bytes -= len;
+	segments->saved_bytes +=
+		saved_of(after, &slices) - saved_of(before, &slices);
+	save(segments, segment, after);
+}
+
+void usage_log(struct segments *segments, uint64_t segment,
+	       struct writer *changes)
+{
+	struct value value;
+	struct key key;
+
+	key_make(&key, KEY_USAGE, segment);
+	if (!map_get(segments->map, &key, &value))
+		change_put(changes, &key, value.bytes, value.len);
+}
+
+static uint64_t weigh_extents(struct segments *segments,
+			      const struct segment *segment)
+{
+	struct extent extent;
+	struct value value;
+	struct key key;
+	uint32_t from = 0, to = 0; /* a run of them, yet to be weighed */
+	uint64_t share = 0;
+
+	key_make(&key, KEY_BACKREF, segment->id);
+	while (!map_seek(segments->map, RECORD_AFTER, &key, KEY_MADE_BYTES,
+			 &value) &&
+	       !backref_decode(&key, value, &extent)) {
+		if (extent.offset != to) {
+			share += weigh(&segment->slices, from, to - from);
+			from = extent.offset;
+		}
+		to = extent.offset + extent.len;
+	}
+	return share + weigh(&segment->slices, from, to - from);
+}
+
+void usage_restate(struct segments *segments, const struct segment *old,
+		   const struct segment *segment)
+{
+	const struct slices *slices = &segment->slices;
+
+	assert(mutex_is_held(segments->lock));
+	segments->stored_bytes += segment->bytes;
+	segments->stored_bytes -= old ? old->bytes : 0;
+	if (!slices->level && !(old && old->slices.level))
+		return;
+
+	struct usage before = load(segments, segment->id);
+	struct usage after = { .live = before.live };
+
+	if (slices->level && after.live < slices->plain_bytes)
+		after.share = share_within(weigh_extents(segments, segment),
+					   after.live);
+	segments->saved_bytes += saved_of(after, slices);
+	segments->saved_bytes -= old ? saved_of(before, &old->slices) : 0;
+	if (after.share != before.share)
+		save(segments, segment->id, after);
+}
+
+uint64_t usage_sealed_bytes(struct segments *segments)
+{
+	uint64_t bytes = segments->live_bytes;
+
+	for (struct draft *draft = segments->drafts; draft; draft = draft->next)
+		bytes -= usage_get(segments, draft->id);
+	return bytes;
 }
 
 int usage_load(struct segments *segments)
@@ -58,7 +209,7 @@ int usage_load(struct segments *segments)
 	assert(mutex_is_held(segments->lock));
 	key_start(&key, KEY_USAGE);
 	while (map_seek(segments->map, RECORD_AFTER, &key, 1, &value) == 0) {
-		segments->live_bytes += usage_of(segments, &value);
+		segments->live_bytes += usage_of(segments, &value).live;
 		segments->next_segment = key_number(&key, 0) + 1;
 	}
 	key_start(&key, KEY_SEGMENT);
@@ -68,7 +219,11 @@ int usage_load(struct segments *segments)
 			return map_fail(segments->map);
 		segments->stored_bytes += segment.bytes;
 		ledger_count(segments->roster, &segment, 1);
-		if (!usage_get(segments, segment.id))
+
+		struct usage usage = load(segments, segment.id);
+
+		segments->saved_bytes += saved_of(usage, &segment.slices);
+		if (!usage.live)
 			write_bytes(&segments->dead, &segment.id,
 				    sizeof(segment.id));
 	}

@@ -20,6 +20,17 @@ static int load_record(struct segments *segments, uint64_t id,
 	return rc;
 }
 
+struct slices segment_slices(struct segments *segments, uint64_t id)
+{
+	struct segment segment;
+
+	assert(mutex_is_held(segments->lock));
+	if (!(features_get(segments->roster) & BIT(FEATURE_COMPRESSION)) ||
+	    load_record(segments, id, &segment))
+		return (struct slices){ 0 };
+	return segment.slices;
+}
+
 static void find_members(struct segment_view *view)
 {
 	const struct segments *segments = view->segments;
@@ -82,6 +93,10 @@ static int view_fill(struct segments *segments, uint64_t id,
 			return -EIO;
 		}
 	}
+	if (segment->slices.level)
+		segment->slices.table =
+			memory_copy(segment->slices.table,
+				    slices_table_bytes(&segment->slices));
 	find_members(view);
 	return 0;
 }
@@ -126,6 +141,7 @@ int view_open(struct segments *segments, uint64_t id,
 void view_close(struct segment_view *view)
 {
 	cached_layout_drop(view->cached);
+	free((void *)view->segment.slices.table);
 	free(view);
 }
 

@@ -59,7 +59,7 @@ measure() {
 		size_mib="${settings[size]}" files="${settings[files]}" \
 		seconds="${settings[seconds]}" parts="${settings[parts]:-}" \
 		baseline="${settings[baseline]:-}" announce="${settings[announce]:-}" \
-		passthrough="${settings[passthrough]:-}" \
+		passthrough="${settings[passthrough]:-}" level="${settings[level]:-}" \
 		"$helpers/$workload" "$@" </dev/null
 }
 
@@ -92,7 +92,7 @@ measure_in_turn() {
 	done
 	echo "$(nproc) cores of$(grep -m1 '^model name' /proc/cpuinfo | cut -d: -f2)," \
 		"Linux $(uname -r), $(findmnt -no FSTYPE -T "$place" | tail -n1)." \
-		"A file of ${settings[size]} MiB, ${settings[files]} small ones." \
+		"A file of ${settings[size]} MiB, ${inputs:-${settings[files]} small ones}." \
 		"Median (least to most) of ${settings[repeats]}."
 	[[ $caches == drop ]] || echo "Caches were kept: these figures mean nothing."
 	python3 -B "$helpers/${workload}_report.py" "$@" <"$figures"

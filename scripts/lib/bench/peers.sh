@@ -4,6 +4,9 @@
 # returns once a new member has taken its place. KIND_stop undoes what would
 # outlive the namespaces.
 
+# A workload may add to these, for ncfs and for btrfs.
+create_options=() mount_options=()
+
 # await SECONDS COMMAND...
 await() {
 	local deadline=$((SECONDS + $1))
@@ -38,7 +41,7 @@ passthrough_start() {
 }
 
 ncfs_start() {
-	ncfs create pool.conf --layout "${peer#ncfs:}" member{1..6}
+	ncfs create pool.conf --layout "${peer#ncfs:}" "${create_options[@]}" member{1..6}
 	ncfs mount pool.conf "$mnt"
 }
 
@@ -94,7 +97,7 @@ btrfs_start() {
 	done
 	mkfs.btrfs --data raid6 --metadata raid1c3 "${loops[@]:0:6}"
 	btrfs device scan "${loops[@]:0:6}"
-	mount "${loops[0]}" "$mnt"
+	mount "${mount_options[@]}" "${loops[0]}" "$mnt"
 }
 
 # A mounted btrfs cannot be told to fail a disk, but -r spares it the reads.

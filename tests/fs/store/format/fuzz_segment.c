@@ -15,6 +15,14 @@ void fuzz_sample(struct writer *out, uint64_t *random)
 			   NULL, 0, &layout, why));
 	segment_shape(&segment, layout, BLOCK_BYTES_DEFAULT,
 		      1 + random_below(random, SEGMENT_BYTES_MAX));
+	if (!random_below(random, 3)) {
+		static const uint8_t table[] = { 100, 0, 0, 128, 1, 0 };
+
+		segment_shape(&segment, layout, BLOCK_BYTES_DEFAULT,
+			      100 + SLICE_BYTES + 1);
+		segment.slices =
+			(struct slices){ 3, 2 * SLICE_BYTES + 9, table };
+	}
 	segment_encode(&segment, out);
 	layout_free(layout);
 }
