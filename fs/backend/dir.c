@@ -309,8 +309,9 @@ static int dir_append(struct backend *backend, const char *name, uint64_t at,
 		return rc;
 	if (target.is_new)
 		rc = file_give_to_owner(target.fd, &target.root_status);
+	/* Folders hold shards, which are added to once at most. */
 	if (!rc)
-		rc = file_append(target.fd, at, bytes, len);
+		rc = file_append(target.fd, at, bytes, len, target.parent < 0);
 	return target_close(&target, rc);
 }
 

@@ -246,7 +246,7 @@ static int write_at(int fd, uint64_t at, const void *bytes, size_t len)
 	return transfer(pwritev2, fd, &part, 1, at, 0);
 }
 
-int file_append(int fd, uint64_t at, const void *bytes, size_t len)
+int file_append(int fd, uint64_t at, const void *bytes, size_t len, bool often)
 {
 	if (at == 0 && ftruncate(fd, 0))
 		return -errno;
@@ -261,7 +261,7 @@ int file_append(int fd, uint64_t at, const void *bytes, size_t len)
 	int rc = write_at(fd, at, bytes, len);
 	size_t ahead = MIN(MAX(at / 2, AHEAD_BYTES_MIN), AHEAD_BYTES_MAX);
 
-	if (rc || at + len <= (uint64_t)size || len > ahead / 2)
+	if (rc || !often || at + len <= (uint64_t)size || len > ahead / 2)
 		return rc;
 
 	/*

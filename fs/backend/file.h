@@ -36,8 +36,8 @@ int file_read_cached(int fd, const struct backend_range *ranges, size_t count,
 void file_prefetch(int fd, uint64_t at, uint64_t len);
 /* Writes over the old bytes, then cuts off any that are left. */
 int file_replace(int fd, const struct iovec *parts, size_t count);
-/* -ENODATA: the file ends before `at`. */
-int file_append(int fd, uint64_t at, const void *bytes, size_t len);
+/* `often`: more will follow. -ENODATA: the file ends before `at`. */
+int file_append(int fd, uint64_t at, const void *bytes, size_t len, bool often);
 
 /* What root adds to a user's directory, `root`, must stay that user's. */
 int file_give_to_owner(int fd, const struct stat *root);

@@ -50,6 +50,12 @@ void store_space(struct store *store, struct store_space *space)
 	space->free_bytes = space_free(store->segments);
 	space->plain_bytes = usage_sealed_bytes(store->segments);
 	space->saved_bytes = segments_saved_bytes(store->segments);
+	if (roster_is_keyless(store->roster)) {
+		space->used_bytes =
+			roster_label(store->roster)->summary.used_bytes;
+		space->free_bytes =
+			roster_label(store->roster)->summary.free_bytes;
+	}
 	space->total_bytes = space->used_bytes + space->free_bytes;
 	mutex_unlock(&store->lock);
 }

@@ -10,6 +10,7 @@ enum store_feature {
 	FEATURE_SNAPSHOTS,
 	FEATURE_CLONES,
 	FEATURE_COMPRESSION,
+	FEATURE_ENCRYPTION, /* only from store_create() */
 	FEATURE_COUNT,
 };
 

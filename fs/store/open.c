@@ -52,9 +52,14 @@ static int load_records(struct store *store, struct error *error)
 {
 	const struct label *label = roster_label(store->roster);
 	bool kept = false;
-	int rc = index_open(
-		store->options.cache_dir, roster_pool_id(store->roster),
-		label->clean ? label->token : 0, &store->index, &kept, error);
+	/* With no key there are no records, and the pool's index is not
+	 * touched. */
+	static const uint8_t nobody[POOL_ID_BYTES];
+	bool keyless = roster_is_keyless(store->roster);
+	int rc = index_open(store->options.cache_dir,
+			    keyless ? nobody : roster_pool_id(store->roster),
+			    label->clean && !keyless ? label->token : 0,
+			    &store->index, &kept, error);
 
 	if (rc)
 		return rc;
@@ -76,7 +81,7 @@ static int load_records(struct store *store, struct error *error)
 	store->repair =
 		repair_new(&store->lock, store->roster, store->versions,
 			   store->segments, store->files, store->reclaim);
-	rc = journal_load(store->journal, kept, error);
+	rc = keyless ? 0 : journal_load(store->journal, kept, error);
 	mutex_lock(&store->lock);
 	if (!rc &&
 	    (usage_load(store->segments) || versions_load(store->versions)))
@@ -159,6 +164,7 @@ static int wind_down(struct store *store)
 	checkpoint_on_close(store->journal);
 	reclaim_trash(store->reclaim, true);
 	rc = store_flush(store);
+	summary_save(store);
 	return rc ? rc : journal_mark_clean(store->journal) == 0;
 }
 

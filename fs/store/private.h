@@ -38,11 +38,16 @@ int restore_finish(struct store *store);
 
 /* Gives the labels that feature, if the pool is to compress. */
 int compression_require(struct store *store);
+/* Gives the label of an encrypted pool its summary. */
+void summary_save(struct store *store);
 
 void upkeep_start(struct store *store);
 void upkeep_stop(struct store *store);
 
 /* These need the state lock. */
+
+/* Fills in from that what the records would have told. */
+void summary_show(struct store *store, struct store_status *status);
 
 /*
  * A layout that spans every backend follows their number. `made` is that

@@ -140,6 +140,8 @@ struct store_status *store_status(struct store *store)
 	status->margin = LAYOUT_WIDTH_MAX;
 	take_census(store, &census);
 	mutex_lock(&store->lock);
+	if (roster_is_keyless(store->roster))
+		summary_show(store, status);
 	memcpy(status->id, roster_pool_id(store->roster), POOL_ID_BYTES);
 	memcpy(status->layout, label->spec, sizeof(status->layout));
 	memcpy(status->notes, label->notes, sizeof(status->notes));

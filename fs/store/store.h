@@ -23,6 +23,7 @@
 #define COMPRESS_LEVEL_MAX 19
 #define COMPRESS_LEVEL_DEFAULT 3
 
+struct keyring;
 struct store;
 
 struct store_format {
@@ -31,6 +32,7 @@ struct store_format {
 	size_t params_len;
 	uint64_t block_bytes; /* 0: the default */
 	uint64_t segment_bytes;
+	struct keyring *keyring; /* to encrypt it: see keyring.h */
 };
 
 /* See tiers.h. */
@@ -45,6 +47,16 @@ struct store_options {
 	const char *holder;    /* what a second writer is told about us */
 	/* The pool file's own settings, for the labels. NULL: as they are. */
 	const char *notes;
+	/*
+	 * For an encrypted pool, and it must outlast the store. With one, what
+	 * is not authentic counts as damaged, labels too.
+	 */
+	struct keyring *keyring;
+	/*
+	 * With `read_only` and no keyring: opens an encrypted pool all the
+	 * same, with no records, for store_status() to tell what the labels do.
+	 */
+	bool keyless;
 	bool read_only; /* writes nothing to any backend */
 	bool degraded;	/* write even with half of the backends, or in doubt */
 	/* Addresses whose history the owner gives up, should there be two. */
@@ -112,6 +124,7 @@ int store_destroy(struct backend *const *backends, unsigned count,
  *
  * -EBUSY: another process has it. -ENODEV: too little is left to find the whole
  * tree. -EMLINK: there are two histories. -EPROTONOSUPPORT: a newer format.
+ * -ENOKEY: it is encrypted. -EKEYREJECTED: it is not, or by another passphrase.
  * An error that blame_of() lays on the host or the caller comes as it is.
  */
 int store_open(struct backend *const *backends, unsigned count,

@@ -31,13 +31,14 @@ static const char usage[] =
 	"  --loss-sets N   in a sweep, only N sets of losses a cut, in turn\n"
 	"  --unshared      no snapshots or clones (the seed picks that)\n"
 	"  --compress      with compression, whose level changes now and then\n"
+	"  --encrypt       encrypted, with forged damage; no nonce may repeat\n"
 	"  --keep-going    do not stop at the first failure\n"
 	"NCFS_SIM_TRACE=1 prints every step.\n";
 
 struct settings {
 	const char *layout, *mishaps;
 	uint64_t seed, trials, cuts, duration_ms, steps, disks, loss_sets;
-	bool sweep, unshared, compress, keep_going;
+	bool sweep, unshared, compress, encrypt, keep_going;
 };
 
 static bool parse_option(struct settings *settings, int option)
@@ -51,6 +52,7 @@ static bool parse_option(struct settings *settings, int option)
 	settings->sweep |= option == 'w';
 	settings->unshared |= option == 'p';
 	settings->compress |= option == 'z';
+	settings->encrypt |= option == 'e';
 	settings->keep_going |= option == 'k';
 	if (option == 'm')
 		settings->mishaps = optarg ? optarg : "";
@@ -67,13 +69,21 @@ static bool parse_option(struct settings *settings, int option)
 static bool parse(struct settings *settings, int argc, char **argv)
 {
 	static const struct option options[] = {
-		{ "seed", 1, NULL, 's' },	{ "trials", 1, NULL, 't' },
-		{ "cuts", 1, NULL, 'c' },	{ "duration", 1, NULL, 'u' },
-		{ "steps", 1, NULL, 'n' },	{ "layout", 1, NULL, 'l' },
-		{ "disks", 1, NULL, 'd' },	{ "sweep", 0, NULL, 'w' },
-		{ "mishaps", 2, NULL, 'm' },	{ "loss-sets", 1, NULL, 'o' },
-		{ "keep-going", 0, NULL, 'k' }, { "unshared", 0, NULL, 'p' },
-		{ "compress", 0, NULL, 'z' },	{ 0 },
+		{ "seed", 1, NULL, 's' },
+		{ "trials", 1, NULL, 't' },
+		{ "cuts", 1, NULL, 'c' },
+		{ "duration", 1, NULL, 'u' },
+		{ "steps", 1, NULL, 'n' },
+		{ "layout", 1, NULL, 'l' },
+		{ "disks", 1, NULL, 'd' },
+		{ "sweep", 0, NULL, 'w' },
+		{ "mishaps", 2, NULL, 'm' },
+		{ "loss-sets", 1, NULL, 'o' },
+		{ "keep-going", 0, NULL, 'k' },
+		{ "unshared", 0, NULL, 'p' },
+		{ "compress", 0, NULL, 'z' },
+		{ "encrypt", 0, NULL, 'e' },
+		{ 0 },
 	};
 	int option;
 
@@ -95,7 +105,8 @@ static bool run_trial(const struct settings *settings, uint64_t seed,
 					 settings->mishaps,
 					 settings->loss_sets,
 					 settings->unshared,
-					 .compress = settings->compress };
+					 .compress = settings->compress,
+					 .encrypt = settings->encrypt };
 	int status = -1;
 	pid_t child = fork();
 
@@ -119,6 +130,8 @@ static bool run_trial(const struct settings *settings, uint64_t seed,
 		fprintf(stderr, "--unshared ");
 	if (settings->compress)
 		fprintf(stderr, "--compress ");
+	if (settings->encrypt)
+		fprintf(stderr, "--encrypt ");
 	if (settings->sweep)
 		fprintf(stderr, "--sweep --loss-sets %u ", plan.loss_sets);
 	fprintf(stderr, "--steps %u\n", plan.steps);
@@ -142,6 +155,9 @@ static void print_counts(const struct trial_counts *counts)
 	       (uintmax_t)counts->deletions, (uintmax_t)counts->rollbacks,
 	       (uintmax_t)counts->clones, (uintmax_t)counts->bytes_cleaned,
 	       (uintmax_t)counts->promotions, (uintmax_t)counts->demotions);
+	if (counts->nonces)
+		printf("%ju uses of a key and a nonce were checked\n",
+		       (uintmax_t)counts->nonces);
 	if (counts->bytes_saved)
 		printf("%ju bytes saved by compression, %ju segments "
 		       "recompressed\n",

@@ -29,7 +29,7 @@ static void name_batch(const struct fault_write *write, struct writer bytes,
 	else if (shard_name_parse(write->name, &segment, &position, &tag))
 		snprintf(batch, POWER_BATCH_MAX, "segment %jx-%x",
 			 (uintmax_t)segment, tag);
-	else if (label_decode(bytes.data, bytes.len, &label, NULL))
+	else if (label_decode(bytes.data, bytes.len, NULL, &label, NULL))
 		snprintf(batch, POWER_BATCH_MAX, "%s at %ju", write->name,
 			 (uintmax_t)write->at);
 	else {

@@ -1,6 +1,8 @@
 #include "tests/sim/rig.h"
 
 #include "codec/random.h"
+#include "fs/store/keyring.h"
+#include "tests/sim/forge.h"
 #include "tests/support/unit.h"
 
 #include <assert.h>
@@ -50,6 +52,15 @@ struct rig *rig_new(uint64_t seed)
 	return rig;
 }
 
+void rig_use_passphrase(struct rig *rig, const char *passphrase)
+{
+	keyring_free(rig->options.keyring);
+	rig->passphrase = passphrase;
+	rig->options.keyring =
+		passphrase ? keyring_new(passphrase, strlen(passphrase), 1)
+			   : NULL;
+}
+
 struct rig *rig_clone(const struct rig *rig, struct ram_disk *const *disks)
 {
 	struct rig *clone = rig_new(rig->random + 1);
@@ -60,6 +71,8 @@ struct rig *rig_clone(const struct rig *rig, struct ram_disk *const *disks)
 	clone->disk_bytes = rig->disk_bytes;
 	memcpy(clone->id, rig->id, sizeof(rig->id));
 	clone->options = rig->options;
+	clone->options.keyring = NULL;
+	rig_use_passphrase(clone, rig->passphrase);
 	clone->tree_options = rig->tree_options;
 	return clone;
 }
@@ -71,6 +84,7 @@ void rig_free(struct rig *rig)
 	for (unsigned i = 0; i < RIG_DISKS_MAX; i++)
 		ram_disk_free(rig->disks[i]);
 	faults_free(rig->faults);
+	keyring_free(rig->options.keyring);
 	free(rig->scratch);
 	free(rig);
 }
@@ -120,7 +134,8 @@ int rig_create(struct rig *rig, struct rig_shape shape, uint64_t segment_bytes)
 {
 	const struct store_format format = { .layout = shape.layout,
 					     .block_bytes = BLOCK_BYTES_MIN,
-					     .segment_bytes = segment_bytes };
+					     .segment_bytes = segment_bytes,
+					     .keyring = rig->options.keyring };
 	struct backend *backends[RIG_DISKS_MAX] = { 0 };
 	int rc;
 
@@ -237,6 +252,8 @@ void rig_rot(struct rig *rig, unsigned disk, const char *prefix, unsigned count)
 		if (damage == RAM_DELETE && name[0] == 'l')
 			damage = RAM_SHORTEN;
 		ram_disk_damage(ram, name, damage, &rig->random);
+		if (rig->passphrase && random_below(&rig->random, 2))
+			forge_checksums(ram, name);
 	}
 }
 

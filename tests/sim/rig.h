@@ -9,6 +9,7 @@
 #include "recovery/scrub/scrub.h"
 
 #define RIG_DISKS_MAX 32
+#define RIG_PASSPHRASE "open sesame"
 
 struct rig_shape {
 	const char *layout;
@@ -30,8 +31,9 @@ struct rig {
 	char *scratch;
 	char cache_dir[64];
 	/* For the next rig_open(). The store is `manual` at first. */
-	unsigned host; /* each has an index of its own */
-	struct store_options options;
+	unsigned host;		      /* each has an index of its own */
+	struct store_options options; /* the keyring is its own */
+	const char *passphrase;
 	struct tree_options tree_options;
 	/* While it is open. */
 	struct store *store;
@@ -46,6 +48,9 @@ struct rig *rig_new(uint64_t seed);
 struct rig *rig_clone(const struct rig *rig, struct ram_disk *const *disks);
 /* Crashes it, if it is open. */
 void rig_free(struct rig *rig);
+
+/* For rig_create() and rig_open(), with a new keyring. NULL: none. */
+void rig_use_passphrase(struct rig *rig, const char *passphrase);
 
 /* Returns the index of an empty disk. */
 unsigned rig_add_disk(struct rig *rig);
@@ -67,7 +72,10 @@ int rig_repair(struct rig *rig, struct repair_report *report);
 /* From the beginning. The caller frees the report. */
 int rig_scrub(struct rig *rig, struct scrub_report *report);
 
-/* Damages up to `count` objects whose names start with `prefix`. */
+/*
+ * Damages up to `count` objects whose names start with `prefix`. In an
+ * encrypted pool, half of them then get checksums that fit.
+ */
 void rig_rot(struct rig *rig, unsigned disk, const char *prefix,
 	     unsigned count);
 void rig_delete_index(struct rig *rig);

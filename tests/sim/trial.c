@@ -3,6 +3,7 @@
 #include "codec/random.h"
 #include "fs/store/tiers.h"
 #include "tests/sim/events.h"
+#include "tests/sim/nonces.h"
 
 #include <errno.h>
 #include <stdarg.h>
@@ -151,6 +152,10 @@ void trial_start(struct trial *trial, const struct trial_plan *plan,
 	}
 	rig->options.degraded = 2 * shape_tolerance(*shape) >= shape->disks;
 	choose_hot_layout(trial);
+	if (plan->encrypt) {
+		nonces_watch(&counts->nonces);
+		rig_use_passphrase(rig, RIG_PASSPHRASE);
+	}
 	trial->workload.compressible = plan->compress;
 	trial->level_random = plan->seed * 3;
 	rig->options.compress_level = plan->compress && plan->seed % 5;

@@ -11,7 +11,7 @@ struct trial_plan {
 	const char *mishaps; /* those with this in their name; NULL: none */
 	unsigned loss_sets;  /* that a sweep tries for each cut; 0: all */
 	bool unshared; /* no snapshots or clones, whatever the seed picks */
-	bool compress;
+	bool compress, encrypt;
 };
 
 struct trial_counts {
@@ -21,6 +21,7 @@ struct trial_counts {
 	uint64_t snapshots, deletions, rollbacks, clones;
 	uint64_t bytes_cleaned, promotions, demotions;
 	uint64_t recompressions, bytes_saved;
+	uint64_t nonces;
 };
 
 struct trial {

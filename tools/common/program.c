@@ -175,6 +175,8 @@ static int take_flag(struct arguments *arguments, const struct flag *flag,
 					      flag->value);
 		use->values[i] = value;
 	}
+	if (flag->take)
+		flag->take(use->values[0]);
 	return GO_ON;
 }
 

@@ -24,6 +24,8 @@ struct flag {
 	const char *help;
 	char letter; /* optional: 'f' for -f */
 	bool required;
+	/* Optional: is given the value as soon as it has been parsed. */
+	void (*take)(const char *value);
 };
 
 struct flag_use {

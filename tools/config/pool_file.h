@@ -51,6 +51,8 @@ struct pool_file {
 	uint64_t deadline_ms;	 /* fits an unsigned */
 	uint64_t memory_bytes;
 	char *key_file;
+	char *encrypted; /* "yes" or "no" */
+	char *passphrase_file;
 	char *on_change; /* a command, quoted as written; no shell runs it */
 	char *hot_layout, *hot_share; /* the second for share_parse() */
 	char *keep_snapshots;	      /* for retention_parse() */
@@ -68,6 +70,9 @@ int pool_file_parse(const void *bytes, size_t len, const char *path,
 		    struct pool_file *pool, struct error *error);
 /* Frees what the struct holds, and leaves it empty. */
 void pool_file_free(struct pool_file *pool);
+
+/* Whether labels that are not encrypted are to be refused. */
+bool pool_file_is_encrypted(const struct pool_file *pool);
 
 /* It borrows from the file. */
 struct store_hot pool_file_hot(const struct pool_file *pool);

@@ -73,6 +73,7 @@ static void settings_write(FILE *out, const struct pool_file *pool)
 	size_write(out, "memory", pool->memory_bytes);
 	duration_write(out, "spare-after", pool->spare_after_ms);
 	pool_line_write(out, "key", pool->key_file);
+	pool_line_write(out, "passphrase-file", pool->passphrase_file);
 	if (pool->on_change)
 		fprintf(out, "on-change = %s\n", pool->on_change);
 	pool_line_write(out, "hot-layout", pool->hot_layout);
@@ -95,6 +96,7 @@ static void head_write(FILE *out, const struct pool_file *pool)
 	      "[pool]\n",
 	      out);
 	pool_line_write(out, "id", id);
+	pool_line_write(out, "encrypted", pool->encrypted);
 	list_write(out, "backend", &pool->backends);
 }
 
@@ -195,6 +197,8 @@ static void settings_merge(struct pool_file *merged,
 		merged->clones = noted->clones;
 	if (!merged->compress)
 		merged->compress = noted->compress;
+	if (!merged->passphrase_file && pool_file_is_encrypted(merged))
+		merged->passphrase_file = noted->passphrase_file;
 	if (!merged->key_file)
 		merged->key_file = noted->key_file;
 	for (unsigned i = 0; !own_spares && i < noted->spares.count; i++) {

@@ -219,6 +219,8 @@ const struct setting settings[] = {
 	{ "spare-after", IN_POOL(WORD, DURATION, spare_after_ms), duration_set,
 	  "10m", .live = true },
 	{ "key", IN_POOL(PATH, TEXT, key_file), path_set },
+	{ "encrypted", IN_POOL(WORD, TEXT, encrypted), switch_set },
+	{ "passphrase-file", IN_POOL(PATH, TEXT, passphrase_file), path_set },
 	{ "deadline", IN_POOL(WORD, DURATION, deadline_ms), deadline_set,
 	  "30s" },
 	{ "memory", IN_POOL(WORD, SIZE, memory_bytes), memory_set, "128M" },

@@ -70,6 +70,8 @@ void pool_file_free(struct pool_file *pool)
 	pool_list_free(&pool->backends);
 	pool_list_free(&pool->spares);
 	free(pool->key_file);
+	free(pool->encrypted);
+	free(pool->passphrase_file);
 	free(pool->on_change);
 	free(pool->hot_layout);
 	free(pool->hot_share);
@@ -78,6 +80,11 @@ void pool_file_free(struct pool_file *pool)
 	free(pool->compress);
 	free(pool->path);
 	*pool = (struct pool_file){ 0 };
+}
+
+bool pool_file_is_encrypted(const struct pool_file *pool)
+{
+	return pool->encrypted && strcmp(pool->encrypted, "yes") == 0;
 }
 
 struct store_hot pool_file_hot(const struct pool_file *pool)

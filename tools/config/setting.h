@@ -4,7 +4,7 @@
 #include "fs/base/text.h"
 #include "tools/config/value.h"
 
-#define SETTING_COUNT 20
+#define SETTING_COUNT 22
 
 enum setting_type {
 	SETTING_ID,

@@ -29,3 +29,4 @@ extern const struct command set_command;
 extern const struct command import_command;
 extern const struct command destroy_command;
 extern const struct command keygen_command;
+extern const struct command passphrase_command;

@@ -97,10 +97,14 @@ static int label(const char *pool, struct pool_file *file,
 		 const struct layout_choice *choice,
 		 struct backend *const *backends, struct error *error)
 {
+	struct store_format format = choice->format;
 	unsigned count = file->backends.count;
-	int rc =
-		store_create(backends, count, &choice->format, file->id, error);
+	int rc = file->encrypted ? passphrase_get(file, PASSPHRASE_NEW,
+						  &format.keyring, error)
+				 : 0;
 
+	if (!rc)
+		rc = store_create(backends, count, &format, file->id, error);
 	if (rc)
 		return rc;
 	rc = pool_file_create(pool, file, error);
@@ -169,6 +173,9 @@ static int create(const struct arguments *arguments, struct pool_file *file,
 			     error);
 	if (!rc)
 		warn(choice->layout, backends, count);
+	if (!rc && file->encrypted)
+		log_warning("warning: if the passphrase is lost, all data in "
+			    "the pool is lost: nobody can recover it");
 	backends_close(backends, count);
 	if (!rc && !dry_run)
 		write_first_records(file, choice);
@@ -230,6 +237,10 @@ static int run_create(const struct arguments *arguments)
 
 	if (flag_given(arguments, "json") && !flag_given(arguments, "dry-run"))
 		return program_misuse("--json needs --dry-run");
+	if (flag_given(arguments, "encrypt"))
+		file.encrypted = memory_string("yes");
+	else if (flag_given(arguments, "passphrase-file"))
+		return program_misuse("--passphrase-file needs --encrypt");
 
 	int rc = layout_choice_read(arguments, &choice, &error);
 
@@ -263,6 +274,8 @@ static const struct flag create_flags[] = {
 	  .help = "for the data that is read most, such as mirror:3" },
 	{ "hot-share", "PERCENT",
 	  .help = "of the data that may have it; default 10%" },
+	{ "encrypt", .help = "encrypt all that is stored, with a passphrase" },
+	FLAG_PASSPHRASE,
 	FLAG_KEY,
 	FLAG_DRY_RUN,
 	{ "json", .help = "with --dry-run: print the result as JSON" },

@@ -21,7 +21,9 @@ static int run_history(const struct arguments *arguments)
 	return rc ? program_fail(rc, &error) : EXIT_DONE;
 }
 
-static const struct flag history_flags[] = { FLAG_JSON, { 0 } };
+static const struct flag history_flags[] = { FLAG_JSON,
+					     FLAG_PASSPHRASE,
+					     { 0 } };
 
 const struct command history_command = {
 	.name = "history",

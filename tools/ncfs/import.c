@@ -55,6 +55,8 @@ static int read_labels(struct pool_file *file, struct store_status **status,
 	if (rc)
 		return rc;
 	*status = store_status(store);
+	if (store_wrap(store, &(struct wrap){ 0 }))
+		file->encrypted = memory_string("yes");
 	store_close(store);
 	return 0;
 }
@@ -215,6 +217,7 @@ static const struct flag import_flags[] = {
 	{ "scan", .help = "look for the backends in the directories given, and "
 			  "three levels below; with no POOL, only list them" },
 	{ "id", "ID", .help = "with --scan: only the pool whose id starts so" },
+	FLAG_PASSPHRASE,
 	FLAG_KEY,
 	FLAG_JSON,
 	{ 0 },

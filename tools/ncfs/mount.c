@@ -7,6 +7,7 @@
 #include "tools/pool/client.h"
 #include "tools/pool/mounts.h"
 #include "tools/pool/overlap.h"
+#include "tools/pool/passphrase.h"
 #include "tools/pool/watch.h"
 
 #include <errno.h>
@@ -429,6 +430,11 @@ static int launch(struct daemon *daemon, bool foreground)
 			close(ends[1]);
 			return await_child(child, ends[0]);
 		}
+		/* No key survives a fork, and its file may be such a pipe. */
+		int rc = pool_prepare(&daemon->file, &daemon->access, &error);
+
+		if (rc)
+			return program_fail(rc, &error);
 		/* The mount would hold an inherited pipe or lock for good. */
 		dup2(ends[1], READY_FD);
 		fcntl(READY_FD, F_SETFD, FD_CLOEXEC);
@@ -500,6 +506,7 @@ static const struct flag mount_flags[] = {
 	  .help = "ro; degraded, to write with half of the backends or fewer; "
 		  "allow_other, and the usual mount options",
 	  .letter = 'o' },
+	FLAG_PASSPHRASE,
 	{ 0 },
 };
 

@@ -134,6 +134,7 @@ static const struct flag repair_flags[] = {
 		  "same path; may be repeated" },
 	{ "cancel", .help = "end the repair command that is running" },
 	REPAIR_FLAGS,
+	FLAG_PASSPHRASE,
 	{ 0 },
 };
 

@@ -72,6 +72,7 @@ static const struct flag replace_flags[] = {
 	{ "cancel", .help = "call off the replacement of OLD, or else all: "
 			    "what has moved moves back" },
 	REPAIR_FLAGS,
+	FLAG_PASSPHRASE,
 	{ 0 },
 };
 

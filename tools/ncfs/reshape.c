@@ -39,6 +39,7 @@ static const struct flag add_flags[] = {
 	FLAG_DRY_RUN,
 	FLAG_DEGRADED,
 	FLAG_JSON,
+	FLAG_PASSPHRASE,
 	{ 0 },
 };
 
@@ -66,7 +67,8 @@ static int run_remove(const struct arguments *arguments)
 }
 
 static const struct flag remove_flags[] = {
-	FLAG_LIMIT, FLAG_DRY_RUN, FLAG_DEGRADED, FLAG_JSON, { 0 },
+	FLAG_LIMIT, FLAG_DRY_RUN,    FLAG_DEGRADED,
+	FLAG_JSON,  FLAG_PASSPHRASE, { 0 },
 };
 
 const struct command remove_command = {
@@ -130,8 +132,8 @@ static int run_convert(const struct arguments *arguments)
 }
 
 static const struct flag convert_flags[] = {
-	LAYOUT_FLAGS(false), FLAG_LIMIT, FLAG_DRY_RUN,
-	FLAG_DEGRADED,	     FLAG_JSON,	 { 0 },
+	LAYOUT_FLAGS(false), FLAG_LIMIT,      FLAG_DRY_RUN, FLAG_DEGRADED,
+	FLAG_JSON,	     FLAG_PASSPHRASE, { 0 },
 };
 
 const struct command convert_command = {

@@ -60,6 +60,7 @@ static const struct flag scrub_flags[] = {
 	{ "cancel", .help = "end the scrub that is running" },
 	FLAG_LIMIT,
 	FLAG_JSON,
+	FLAG_PASSPHRASE,
 	{ 0 },
 };
 

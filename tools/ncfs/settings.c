@@ -169,6 +169,10 @@ static int take_word(struct wishes *wishes, const char *word,
 	if (setting->type == SETTING_ID)
 		return error_set(error, -EINVAL,
 				 "a pool keeps its id for life");
+	if (strcmp(setting->name, "encrypted") == 0)
+		return error_set(error, -EINVAL,
+				 "only ncfs create --encrypt encrypts a pool, "
+				 "and for life: copy the files to a new one");
 	if (setting->type == SETTING_BACKENDS)
 		return error_set(
 			error, -EINVAL,
@@ -291,6 +295,7 @@ static const struct flag flags[] = {
 	{ "s3", "ADDRESS",
 	  .help = "keys of [s3] are for this bucket or prefix, "
 		  "and not for all" },
+	FLAG_PASSPHRASE,
 	FLAG_JSON,
 	{ 0 },
 };
@@ -299,15 +304,16 @@ static const struct flag flags[] = {
 	"Keys, as in man ncfs.conf:\n"                                         \
 	"  spare spare-after on-change key deadline memory keep-snapshots "    \
 	"clones\n"                                                             \
-	"  hot-layout hot-share compress\n"                                    \
+	"  hot-layout hot-share compress passphrase-file\n"                    \
 	"  endpoint region ca-file credentials profile capacity\n"
 
 const struct command get_command = {
 	.name = "get",
 	.operands = "POOL [KEY]",
-	.summary = "Show the settings of a pool file, or the value of one.",
+	.summary = "Show the settings of a pool file, or the value of "
+		   "one.",
 	.flags = flags,
-	.details = KEYS_HELP "  id backend\n",
+	.details = KEYS_HELP "  id encrypted backend\n",
 	.run = run_get,
 };
 

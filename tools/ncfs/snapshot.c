@@ -102,9 +102,15 @@ static int run_diff(const struct arguments *arguments)
 	return run(arguments, REQUEST_SNAPSHOT_DIFF, print_diff);
 }
 
-static const struct flag looking_flags[] = { FLAG_JSON, { 0 } };
-static const struct flag taking_flags[] = { FLAG_DEGRADED, FLAG_JSON, { 0 } };
-static const struct flag deleting_flags[] = { FLAG_DEGRADED, { 0 } };
+static const struct flag looking_flags[] = { FLAG_JSON,
+					     FLAG_PASSPHRASE,
+					     { 0 } };
+static const struct flag taking_flags[] = {
+	FLAG_DEGRADED, FLAG_JSON, FLAG_PASSPHRASE, { 0 }
+};
+static const struct flag deleting_flags[] = { FLAG_DEGRADED,
+					      FLAG_PASSPHRASE,
+					      { 0 } };
 
 static const struct command create_snapshot = {
 	.name = "create",

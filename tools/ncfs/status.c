@@ -122,6 +122,7 @@ static const struct flag status_flags[] = {
 			   "segments by heat" },
 	{ "interval", "SECONDS", .help = "between two drawings; default 1" },
 	{ "count", "N", .help = "end after so many drawings" },
+	FLAG_PASSPHRASE,
 	{ 0 },
 };
 

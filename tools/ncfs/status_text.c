@@ -121,7 +121,7 @@ static void start_row(const char *state, const char *holds, const char *room,
 	print_path("  ", address, "");
 }
 
-static void print_backend(const struct backend_status *backend)
+static void print_backend(const struct backend_status *backend, bool locked)
 {
 	bool known = backend->id, online = backend->state == MEMBER_ONLINE;
 	struct human holds = human_bytes(backend->shard_bytes);
@@ -130,7 +130,8 @@ static void print_backend(const struct backend_status *backend)
 		"%" PRIu64 "/%" PRIu64 "/%" PRIu64, backend->read_errors,
 		backend->write_errors, backend->checksum_errors);
 
-	start_row(member_state_names[backend->state], known ? holds.text : "-",
+	start_row(member_state_names[backend->state],
+		  known && !locked ? holds.text : "-",
 		  known && online ? room.text : "-", known ? errors : "-",
 		  backend->address);
 	if (backend->replaced_by)
@@ -159,13 +160,17 @@ void print_status(const struct pool_status *status)
 	if (status->opened) {
 		print_layout(status);
 		print_features(status);
-		print_work(status);
+		if (status->locked)
+			puts("locked   without the passphrase, space and "
+			     "segments are as of the last unmount");
+		else
+			print_work(status);
 	}
 	putchar('\n');
 	start_row("STATE", "HOLDS", "FREE", "ERRORS R/W/C", "BACKEND");
 	putchar('\n');
 	for (size_t i = 0; i < status->backend_count; i++)
-		print_backend(&status->backends[i]);
+		print_backend(&status->backends[i], status->locked);
 	for (size_t i = 0; i < status->spares.count; i++) {
 		start_row("spare", "-", "-", "-", status->spares.items[i]);
 		putchar('\n');

@@ -38,13 +38,14 @@ static int run_retier(const struct arguments *arguments)
 	return cli_run(arguments, &request, 0, &error, print_moves);
 }
 
-static const struct flag json_flags[] = { FLAG_JSON, { 0 } };
+static const struct flag retier_flags[] = { FLAG_JSON, FLAG_PASSPHRASE, { 0 } };
+static const struct flag where_flags[] = { FLAG_JSON, { 0 } };
 
 const struct command retier_command = {
 	.name = "retier",
 	.operands = "POOL",
 	.summary = "Move hot data to the hot layout now, and cool data back.",
-	.flags = json_flags,
+	.flags = retier_flags,
 	.run = run_retier,
 };
 
@@ -125,6 +126,6 @@ const struct command where_command = {
 	.name = "where",
 	.operands = "FILE",
 	.summary = "Show the layouts and backends that hold a mounted file.",
-	.flags = json_flags,
+	.flags = where_flags,
 	.run = run_where,
 };

@@ -3,6 +3,7 @@
 
 #include "tools/common/program.h"
 #include "tools/pool/client.h"
+#include "tools/pool/passphrase.h"
 
 /* clang-format off */
 #define FLAG_JSON { "json", .help = "print the result as JSON" }

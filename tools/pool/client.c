@@ -131,6 +131,11 @@ static int judge_busy(struct search *search, struct error *error)
 static int hold(struct search *search, struct reach *reach, struct error *error)
 {
 	const struct pool_access *access = search->access;
+	int locked = pool_prepare(search->file, access, error);
+
+	if (locked)
+		return locked;
+
 	struct channel_name name = server_name(search->file);
 	struct server *server = server_new(access);
 	int deaf = server_listen(server, &name);
@@ -377,6 +382,8 @@ static int ask(const struct pool_file *file, const struct pool_request *request,
 	const struct pool_access access = {
 		.read_only = request_only_looks(request),
 		.degraded = request->degraded,
+		.keyless = request->kind == REQUEST_STATUS ||
+			   request->kind == REQUEST_CANCEL,
 		.given_up = &given_up,
 		.holder = holder,
 	};

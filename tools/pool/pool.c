@@ -7,6 +7,7 @@
 #include "fs/store/tiers.h"
 #include "tools/config/address.h"
 #include "tools/pool/backends.h"
+#include "tools/pool/passphrase.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -139,16 +140,57 @@ int cache_dir_find(char **path, struct error *error)
 	return 0;
 }
 
+static enum passphrase_need need_of(const struct pool_access *access)
+{
+	return access->keyless ? PASSPHRASE_IF_AT_HAND : PASSPHRASE_IF_EXPECTED;
+}
+
+int pool_prepare(const struct pool_file *file, const struct pool_access *access,
+		 struct error *error)
+{
+	struct keyring *keyring;
+
+	return passphrase_get(file, need_of(access), &keyring, error);
+}
+
+static int open_backends(const struct pool_file *file, const uint8_t *id,
+			 const struct store_options *options,
+			 struct store **store, struct error *error)
+{
+	struct backend *backends[POOL_LIST_MAX];
+	int rc = backends_new(file, &file->backends, backends, error);
+
+	return rc ? rc
+		  : store_open(backends, file->backends.count, id, options,
+			       store, error);
+}
+
+static int open_unlocking(const struct pool_file *file, const uint8_t *id,
+			  enum passphrase_need need,
+			  struct store_options *options, struct store **store,
+			  struct error *error)
+{
+	int rc = passphrase_get(file, need, &options->keyring, error);
+
+	if (rc)
+		return rc;
+	rc = open_backends(file, id, options, store, error);
+	if (rc != -ENOKEY)
+		return rc;
+	rc = passphrase_get(file, PASSPHRASE_NEEDED, &options->keyring, error);
+	return rc ? rc : open_backends(file, id, options, store, error);
+}
+
 int pool_open_store(const struct pool_file *file, const uint8_t *id,
 		    const struct pool_access *access, struct store **store,
 		    struct error *error)
 {
-	struct backend *backends[POOL_LIST_MAX];
 	char notes[POOL_NOTES_MAX];
 	struct store_options options = {
 		.notes = access->read_only ? NULL : notes,
 		.read_only = access->read_only,
 		.degraded = access->degraded,
+		.keyless = access->keyless,
 		.deadline_ms = (unsigned)file->deadline_ms,
 		.memory_bytes = file->memory_bytes,
 		.hot = pool_file_hot(file),
@@ -185,10 +227,8 @@ int pool_open_store(const struct pool_file *file, const uint8_t *id,
 	struct pool_file timed = *file; /* it borrows the strings */
 
 	timed.deadline_ms = options.deadline_ms;
-	rc = backends_new(&timed, &file->backends, backends, error);
-	if (!rc)
-		rc = store_open(backends, file->backends.count, id, &options,
-				store, error);
+	rc = open_unlocking(&timed, id, need_of(access), &options, store,
+			    error);
 	free(holder);
 	free(cache_dir);
 	return rc;

@@ -14,6 +14,7 @@
 struct pool_access {
 	bool read_only;
 	bool degraded;
+	bool keyless; /* the labels will do, if the passphrase is not at hand */
 	/* Backends whose history is given up, should there be two. Optional. */
 	const struct pool_list *given_up;
 	const char *mountpoint; /* turns the background repair on */
@@ -30,6 +31,13 @@ struct pool;
 
 /* Where indexes go. Free it. */
 int cache_dir_find(char **path, struct error *error);
+
+/*
+ * Gets the passphrase, if the pool file leads one to expect it. Opening does so
+ * too, but is no time to keep others waiting for someone to type.
+ */
+int pool_prepare(const struct pool_file *file, const struct pool_access *access,
+		 struct error *error);
 
 /* Only the store, with the file's settings. `id` is as for store_open(). */
 int pool_open_store(const struct pool_file *file, const uint8_t *id,

@@ -37,6 +37,8 @@ const char *const request_names[] = {
 	[REQUEST_RETIER] = "retier",
 	[REQUEST_WHERE] = "where",
 	[REQUEST_RECOMPRESS] = "recompress",
+	[REQUEST_WRAP] = "wrap",
+	[REQUEST_REWRAP] = "passphrase",
 };
 
 const char *const change_names[] = {
@@ -211,6 +213,8 @@ const struct schema status_schema[] = {
 	{ FIELD(COUNT, "block_size", block_bytes) },
 	{ FIELD(COUNT, "segment_size", segment_bytes) },
 	{ FIELD(PATHS, "features", features) },
+	{ FIELD(BOOL, "encrypted", encrypted) },
+	{ FIELD(BOOL, "locked", locked) },
 	{ FIELD(TEXT, "hot_layout", hot_layout) },
 	{ FIELD(TEXT, "hot_layout_unfit", hot_unfit) },
 	{ FIELD(REAL, "hot_share", hot_share) },
@@ -281,6 +285,7 @@ const struct schema request_schema[] = {
 	{ FIELD(COUNT, "segment_size", segment_bytes) },
 	{ FIELD(BYTES, "params", params) },
 	{ FIELD(BYTES, "costs", costs) },
+	{ FIELD(BYTES, "rewrap", rewrap) },
 	{ LIST("replace", replacements, replacement_count,
 	       replacement_schema) },
 	{ FIELD(BOOL, "sequential", sequential) },
@@ -401,6 +406,8 @@ static const struct schema result_schema[] = {
 	{ LIST("snapshots", snapshots, snapshot_count, snapshot_schema) },
 	{ WHEN(compared) },
 	{ LIST("changes", changes, change_count, change_schema) },
+	{ WHEN(wrap.len) },
+	{ FIELD(BYTES, "wrap", wrap) },
 	{ WHEN(retiered) },
 	{ FIELD(COUNT, "promoted", moves.promoted) },
 	{ FIELD(COUNT, "demoted", moves.demoted) },
@@ -473,7 +480,8 @@ bool request_only_looks(const struct pool_request *request)
 	       (BIT(REQUEST_STATUS) | BIT(REQUEST_PREVIEW) |
 		BIT(REQUEST_FORECAST) | BIT(REQUEST_CANCEL) |
 		BIT(REQUEST_HISTORY) | BIT(REQUEST_SNAPSHOT_LIST) |
-		BIT(REQUEST_SNAPSHOT_DIFF) | BIT(REQUEST_WHERE));
+		BIT(REQUEST_SNAPSHOT_DIFF) | BIT(REQUEST_WHERE) |
+		BIT(REQUEST_WRAP));
 }
 
 void request_free(struct pool_request *request)

@@ -32,6 +32,8 @@ enum request_kind {
 	REQUEST_RETIER,
 	REQUEST_WHERE,
 	REQUEST_RECOMPRESS, /* a conversion that need not name a layout */
+	REQUEST_WRAP,	    /* the master key, as the labels have it */
+	REQUEST_REWRAP,
 	REQUEST_COUNT,
 };
 
@@ -77,6 +79,9 @@ struct pool_request {
 	/* Of the file whose place is asked for. JSON would not hold it whole.
 	 */
 	uint32_t inode_high, inode_low;
+
+	struct writer
+		rewrap; /* a struct rewrap: no secret crosses the socket */
 
 	bool release; /* no task: see server.h */
 };
@@ -143,6 +148,8 @@ struct pool_result {
 	size_t snapshot_count;
 	struct path_change *changes;
 	size_t change_count;
+
+	struct writer wrap;
 
 	bool retiered;
 	struct retier_report moves;

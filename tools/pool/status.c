@@ -6,6 +6,7 @@
 #include "fs/base/util.h"
 #include "fs/base/workers.h"
 #include "fs/store/features.h"
+#include "fs/store/keyring.h"
 #include "fs/store/tiers.h"
 #include "tools/pool/backends.h"
 #include "tools/pool/overlap.h"
@@ -163,6 +164,8 @@ struct pool_status *status_of_store(struct store *store,
 		.hot_share = tiers.share,
 		.hot_bytes = tiers.hot_bytes,
 		.features = features_of(store),
+		.encrypted = store_features(store) & BIT(FEATURE_ENCRYPTION),
+		.locked = store_is_keyless(store),
 		.state = seen->health == POOL_DEGRADED && rebuild && !reason
 				 ? STATE_REBUILDING
 				 : pool_state_of(seen->health),

@@ -59,7 +59,9 @@ struct pool_status {
 	char *layout;
 	unsigned layout_tolerance, width;
 	uint64_t block_bytes, segment_bytes;
-	struct strings features;      /* that an older release may not have */
+	struct strings features; /* that an older release may not have */
+	bool encrypted;
+	bool locked; /* with no passphrase, only the labels could be read */
 	char *hot_layout, *hot_unfit; /* the second: why it is not in use */
 	double hot_share;
 	uint64_t hot_bytes;

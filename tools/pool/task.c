@@ -2,11 +2,14 @@
 
 #include "fs/base/clock.h"
 #include "fs/base/workers.h"
+#include "fs/store/keyring.h"
 #include "tools/pool/narrate.h"
 #include "tools/pool/reshape.h"
 #include "tools/pool/snapshots.h"
 #include "tools/pool/tiers.h"
 
+#include <errno.h>
+#include <string.h>
 #include <time.h>
 
 static int status_run(struct task *task)
@@ -17,7 +20,8 @@ static int status_run(struct task *task)
 	/* An open pool knows its shards; one opened for us, its backends. */
 	if (pool->access.mountpoint && !request->passive)
 		store_probe(pool->store);
-	else if (access_is_look(&pool->access))
+	else if (access_is_look(&pool->access) &&
+		 !store_is_keyless(pool->store))
 		store_take_inventory(pool->store);
 
 	struct pool_status *status = status_of_pool(pool, NULL);
@@ -57,6 +61,46 @@ static int reload_run(struct task *task)
 	history_save(pool->history);
 	task->result.status = status_of_pool(pool, &file);
 	pool_file_free(&file);
+	return 0;
+}
+
+static int wrap_run(struct task *task)
+{
+	struct wrap wrap;
+
+	if (!store_wrap(task->pool->store, &wrap))
+		return error_set(&task->error, -ENOTSUP,
+				 "the pool is not encrypted: only ncfs create "
+				 "--encrypt makes one that is");
+	write_bytes(&task->result.wrap, &wrap, sizeof(wrap));
+	return 0;
+}
+
+static int rewrap_run(struct task *task)
+{
+	const struct writer *rewrap = &task->request->rewrap;
+	struct pool *pool = task->pool;
+	int rc = rewrap->len == sizeof(struct rewrap)
+			 ? store_rewrap(pool->store,
+					(const struct rewrap *)rewrap->data)
+			 : -EKEYREJECTED;
+
+	if (rc == -EKEYREJECTED)
+		return error_set(
+			&task->error, rc,
+			"the passphrase was changed by someone else meanwhile");
+	if (rc == -EROFS)
+		return error_set(
+			&task->error, rc,
+			"the pool is read-only, so it keeps its passphrase");
+	if (rc)
+		return error_set(&task->error, rc,
+				 "cannot write the labels (%s): keep both "
+				 "passphrases, as either may be the pool's",
+				 strerror(-rc));
+	history_add(pool->history, "ncfs passphrase");
+	history_save(pool->history);
+	task->result.status = status_of_pool(pool, NULL);
 	return 0;
 }
 
@@ -121,6 +165,8 @@ static const struct {
 	[REQUEST_RETIER] = { retier_run, "moving data by heat", "moving" },
 	[REQUEST_RECOMPRESS] = { convert_run, "a conversion", "converting" },
 	[REQUEST_WHERE] = { where_run, NULL, NULL },
+	[REQUEST_WRAP] = { wrap_run, NULL, NULL },
+	[REQUEST_REWRAP] = { rewrap_run, NULL, NULL },
 };
 
 const char *task_sole_title(const struct task *task)

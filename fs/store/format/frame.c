@@ -77,15 +77,33 @@ static uint32_t bound_sum(uint64_t id, const uint8_t *bytes, size_t len)
 	return checksum(checksum(0, start, sizeof(start)), bytes, len);
 }
 
+#define BOUND_BYTES 16
+
+static struct binding binding_of(const char *magic, uint64_t id, uint64_t own,
+				 uint8_t bytes[BOUND_BYTES])
+{
+	le_put(bytes, id, 8);
+	le_put(bytes + 8, own, 8);
+	return (struct binding){ strcmp(magic, FRAME_MAGIC) == 0 ? "ncfs frame"
+								 : "ncfs part",
+				 bytes, BOUND_BYTES };
+}
+
 /*
  * Frames and parts share one header: the magic, the length after the header,
  * 8 bytes of their own, the checksum of what follows and that of the header.
  */
-static void header_fill(uint8_t *header, const char *magic, size_t len,
-			uint64_t id, uint64_t own)
+static void seal(const struct keyring *keyring, uint8_t *header,
+		 const char *magic, size_t len, uint64_t id, uint64_t own)
 {
-	size_t body = len - FRAME_HEADER_BYTES;
+	size_t body = len - FRAME_HEADER_BYTES,
+	       head = frame_head_bytes(keyring);
+	uint8_t bound[BOUND_BYTES];
 
+	if (keyring)
+		envelope_close(keyring, binding_of(magic, id, own, bound),
+			       header + FRAME_HEADER_BYTES, header + head,
+			       len - head);
 	memcpy(header, magic, MAGIC_BYTES);
 	le_put(header + 4, body, 4);
 	le_put(header + 8, own, 8);
@@ -116,9 +134,33 @@ static bool is_whole(const uint8_t *bytes, size_t len, const char *magic,
 						  len - FRAME_HEADER_BYTES);
 }
 
-void frame_seal(uint8_t *frame, size_t len, uint64_t journal, uint64_t number)
+static const uint8_t *unseal(const struct keyring *keyring,
+			     const uint8_t *bytes, size_t len,
+			     const char *magic, uint64_t id, uint64_t *own,
+			     struct writer *scratch)
 {
-	header_fill(frame, FRAME_MAGIC, len, journal, number);
+	size_t head = frame_head_bytes(keyring);
+	uint8_t bound[BOUND_BYTES];
+
+	if (len < head || !is_whole(bytes, len, magic, id, own))
+		return NULL;
+	if (!keyring)
+		return bytes;
+	scratch->len = 0;
+
+	uint8_t *plain = memcpy(writer_grow(scratch, len), bytes, head);
+
+	return envelope_open(keyring, binding_of(magic, id, *own, bound),
+			     bytes + FRAME_HEADER_BYTES, bytes + head,
+			     plain + head, len - head)
+		       ? plain
+		       : NULL;
+}
+
+void frame_seal(const struct keyring *keyring, uint8_t *frame, size_t len,
+		uint64_t journal, uint64_t number)
+{
+	seal(keyring, frame, FRAME_MAGIC, len, journal, number);
 }
 
 size_t frame_length(const uint8_t header[FRAME_HEADER_BYTES], uint64_t journal,
@@ -127,21 +169,24 @@ size_t frame_length(const uint8_t header[FRAME_HEADER_BYTES], uint64_t journal,
 	return header_length(header, FRAME_MAGIC, journal, number);
 }
 
-bool frame_is_whole(const uint8_t *frame, size_t len, uint64_t journal)
+const uint8_t *frame_open(const struct keyring *keyring, const uint8_t *frame,
+			  size_t len, uint64_t journal, struct writer *scratch)
 {
 	uint64_t number;
 
-	return is_whole(frame, len, FRAME_MAGIC, journal, &number);
+	return unseal(keyring, frame, len, FRAME_MAGIC, journal, &number,
+		      scratch);
 }
 
-int part_pack(uint64_t checkpoint, uint32_t number, const uint8_t *changes,
-	      size_t len, struct writer *out)
+int part_pack(const struct keyring *keyring, uint64_t checkpoint,
+	      uint32_t number, const uint8_t *changes, size_t len,
+	      struct writer *out)
 {
 	struct isal_zstream *stream = memory_new(1, sizeof(*stream));
 	size_t room = len + len / 8 + 1024;
 
 	out->len = 0;
-	writer_grow(out, PART_HEADER_BYTES + room);
+	writer_grow(out, frame_head_bytes(keyring) + room);
 	isal_deflate_stateless_init(stream);
 	stream->level = 1;
 	stream->level_buf_size = ISAL_DEF_LVL1_DEFAULT;
@@ -149,36 +194,29 @@ int part_pack(uint64_t checkpoint, uint32_t number, const uint8_t *changes,
 	stream->end_of_stream = 1;
 	stream->next_in = (uint8_t *)changes;
 	stream->avail_in = (uint32_t)len;
-	stream->next_out = out->data + PART_HEADER_BYTES;
+	stream->next_out = out->data + frame_head_bytes(keyring);
 	stream->avail_out = (uint32_t)room;
 
 	int rc = isal_deflate_stateless(stream) == COMP_OK ? 0 : -EIO;
 
 	out->len -= stream->avail_out;
-	header_fill(out->data, PART_MAGIC, out->len, checkpoint,
-		    (uint64_t)len << 32 | number);
+	seal(keyring, out->data, PART_MAGIC, out->len, checkpoint,
+	     (uint64_t)len << 32 | number);
 	free(stream->level_buf);
 	free(stream);
 	return rc;
 }
 
-int part_unpack(uint64_t checkpoint, uint32_t number, const uint8_t *part,
-		size_t len, struct writer *out)
+static int inflate_part(const uint8_t *packed, size_t len, uint32_t plain_len,
+			struct writer *out)
 {
-	uint64_t own = 0;
-
-	if (len > PART_BYTES_MAX ||
-	    !is_whole(part, len, PART_MAGIC, checkpoint, &own) ||
-	    (uint32_t)own != number || own >> 32 > PART_BYTES_MAX)
-		return -EBADMSG;
-
 	struct inflate_state *state = memory_new(1, sizeof(*state));
 
 	out->len = 0;
 	isal_inflate_init(state);
-	state->next_in = (uint8_t *)part + PART_HEADER_BYTES;
-	state->avail_in = (uint32_t)(len - PART_HEADER_BYTES);
-	state->avail_out = (uint32_t)(own >> 32);
+	state->next_in = (uint8_t *)packed;
+	state->avail_in = (uint32_t)len;
+	state->avail_out = plain_len;
 	state->next_out = writer_grow(out, state->avail_out);
 
 	bool good = isal_inflate_stateless(state) == ISAL_DECOMP_OK &&
@@ -186,6 +224,25 @@ int part_unpack(uint64_t checkpoint, uint32_t number, const uint8_t *part,
 
 	free(state);
 	return good ? 0 : -EBADMSG;
+}
+
+int part_unpack(const struct keyring *keyring, uint64_t checkpoint,
+		uint32_t number, const uint8_t *part, size_t len,
+		struct writer *out)
+{
+	size_t head = frame_head_bytes(keyring);
+	struct writer scratch = { 0 };
+	uint64_t own = 0;
+	int rc = -EBADMSG;
+
+	part = len > PART_BYTES_MAX ? NULL
+				    : unseal(keyring, part, len, PART_MAGIC,
+					     checkpoint, &own, &scratch);
+	if (part && (uint32_t)own == number && own >> 32 <= PART_BYTES_MAX)
+		rc = inflate_part(part + head, len - head,
+				  (uint32_t)(own >> 32), out);
+	free(scratch.data);
+	return rc;
 }
 
 void changes_shrink(struct writer *writer)

@@ -3,8 +3,10 @@
 #include "fs/base/checksum.h"
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
+#include "fs/store/format/envelope.h"
 #include "fs/store/format/shard.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -29,6 +31,7 @@ const char *const feature_names[FEATURE_COUNT] = {
 	[FEATURE_SNAPSHOTS] = "snapshots",
 	[FEATURE_CLONES] = "clones",
 	[FEATURE_COMPRESSION] = "compression",
+	[FEATURE_ENCRYPTION] = "encryption",
 };
 
 static void encode_features(const struct label *label, struct writer *out)
@@ -107,8 +110,68 @@ static void encode_ancestry(const struct label *label, struct writer *out)
 	}
 }
 
-void label_encode(const struct label *label, struct writer *out)
+static void encode_encryption(const struct label *label, struct writer *out)
 {
+	const struct label_summary *summary = &label->summary;
+
+	write_bytes(out, &label->wrap, sizeof(label->wrap));
+	write_u64(out, summary->segments);
+	write_u64(out, summary->damaged);
+	write_u64(out, summary->lost);
+	write_u64(out, summary->outdated);
+	write_u64(out, summary->used_bytes);
+	write_u64(out, summary->free_bytes);
+	write_u8(out, (uint8_t)(summary->margin + 1));
+	write_u64(out, summary->wanting);
+}
+
+/*
+ * An encrypted label ends in an envelope, its notes, and their length. So it
+ * is known to be authentic before any of its fields is believed.
+ */
+static size_t tail_bytes(size_t notes_len)
+{
+	return ENVELOPE_BYTES + notes_len + 2;
+}
+
+static struct binding binding_of(const uint8_t *body, const uint8_t *envelope)
+{
+	return (struct binding){ "ncfs label", body,
+				 (size_t)(envelope - body) };
+}
+
+static void tail_close(const struct keyring *keyring, const char *notes,
+		       struct writer *out)
+{
+	size_t len = strlen(notes);
+	uint8_t *envelope = out->data + out->len - tail_bytes(len);
+
+	assert(keyring);
+	le_put(mempcpy(envelope + ENVELOPE_BYTES, notes, len), len, 2);
+	envelope_close(keyring, binding_of(out->data + HEADER_BYTES, envelope),
+		       envelope, envelope + ENVELOPE_BYTES, len);
+}
+
+static bool tail_open(const struct keyring *keyring, const uint8_t *body,
+		      size_t body_len, char notes[POOL_NOTES_MAX])
+{
+	size_t len = body_len < 2 ? 0 : le_get(body + body_len - 2, 2);
+
+	if (len >= POOL_NOTES_MAX || tail_bytes(len) > body_len)
+		return false;
+
+	const uint8_t *envelope = body + body_len - tail_bytes(len);
+
+	notes[len] = '\0';
+	return envelope_open(keyring, binding_of(body, envelope), envelope,
+			     envelope + ENVELOPE_BYTES, (uint8_t *)notes, len);
+}
+
+void label_encode(const struct label *label, const struct keyring *keyring,
+		  struct writer *out)
+{
+	bool encrypted = label_is_encrypted(label);
+
 	out->len = 0;
 	write_bytes(out, MAGIC, MAGIC_BYTES);
 	write_u64(out, 0);
@@ -122,7 +185,7 @@ void label_encode(const struct label *label, struct writer *out)
 	write_u8(out, (label->clean ? LABEL_CLEAN : 0) |
 			      (label->modern ? LABEL_MODERN : 0));
 	write_string(out, label->holder);
-	write_string(out, label->notes);
+	write_string(out, encrypted ? "" : label->notes);
 	write_string(out, label->wish);
 	write_string(out, label->spec);
 	write_u8(out, (uint8_t)label->width);
@@ -133,12 +196,17 @@ void label_encode(const struct label *label, struct writer *out)
 	encode_members(label, out);
 	encode_roots(label, out);
 	encode_ancestry(label, out);
+	if (encrypted)
+		encode_encryption(label, out);
 
 	/* Each mount adds an era, and must not need room for it. */
 	size_t later = (size_t)(LABEL_ERAS_MAX - label->era_count) * ERA_BYTES;
-	size_t pad = roundup(out->len + later, PAD_BYTES) - out->len;
+	size_t tail = encrypted ? tail_bytes(strlen(label->notes)) : 0;
+	size_t pad = roundup(out->len + later + tail, PAD_BYTES) - out->len;
 
 	memset(writer_grow(out, pad), 0, pad);
+	if (encrypted)
+		tail_close(keyring, label->notes, out);
 
 	size_t body = out->len - HEADER_BYTES;
 
@@ -299,6 +367,22 @@ static bool decode_ancestry(struct reader *in, struct label *label)
 	return !in->bad;
 }
 
+static bool decode_encryption(struct reader *in, struct label *label)
+{
+	struct label_summary *summary = &label->summary;
+
+	read_bytes(in, &label->wrap, sizeof(label->wrap));
+	summary->segments = read_u64(in);
+	summary->damaged = read_u64(in);
+	summary->lost = read_u64(in);
+	summary->outdated = read_u64(in);
+	summary->used_bytes = read_u64(in);
+	summary->free_bytes = read_u64(in);
+	summary->margin = read_u8(in) - 1;
+	summary->wanting = read_u64(in);
+	return !in->bad && !label->notes[0];
+}
+
 /* A label with no ancestry is an era of one generation, named by its token. */
 static bool infer_ancestry(struct label *label)
 {
@@ -325,7 +409,8 @@ static bool infer_ancestry(struct label *label)
 	return true;
 }
 
-int label_decode(const uint8_t *bytes, size_t len, struct label **label,
+int label_decode(const uint8_t *bytes, size_t len,
+		 const struct keyring *keyring, struct label **label,
 		 struct error *error)
 {
 	*label = NULL;
@@ -333,9 +418,11 @@ int label_decode(const uint8_t *bytes, size_t len, struct label **label,
 		return -EBADMSG;
 
 	size_t body = le_get(bytes + 8, 4);
+	char notes[POOL_NOTES_MAX];
 
 	if (body > len - HEADER_BYTES ||
-	    le_get(bytes + 12, 4) != checksum(0, bytes + HEADER_BYTES, body))
+	    le_get(bytes + 12, 4) != checksum(0, bytes + HEADER_BYTES, body) ||
+	    (keyring && !tail_open(keyring, bytes + HEADER_BYTES, body, notes)))
 		return -EBADMSG;
 
 	struct reader in = reader_of(bytes + HEADER_BYTES, body);
@@ -348,8 +435,12 @@ int label_decode(const uint8_t *bytes, size_t len, struct label **label,
 	*label = memory_new(1, sizeof(**label));
 	(*label)->features = features;
 	if (decode_body(&in, *label) &&
-	    (traced ? decode_ancestry(&in, *label) : infer_ancestry(*label)))
+	    (traced ? decode_ancestry(&in, *label) : infer_ancestry(*label)) &&
+	    (!label_is_encrypted(*label) || decode_encryption(&in, *label))) {
+		if (keyring)
+			snprintf((*label)->notes, POOL_NOTES_MAX, "%s", notes);
 		return 0;
+	}
 	label_free(*label);
 	*label = NULL;
 	return -EBADMSG;

@@ -9,6 +9,7 @@
 
 #include "fs/base/bytes.h"
 #include "fs/store/features.h"
+#include "fs/store/keyring.h"
 #include "fs/store/members.h"
 
 #define LABEL_PREFIX "label-"
@@ -58,6 +59,15 @@ struct label_journal {
 	uint64_t last; /* 0: frames may follow without a new label */
 };
 
+/* For whoever lacks the key: how the segments were at the last close. */
+struct label_summary {
+	uint64_t segments, damaged, lost, outdated;
+	uint64_t used_bytes, free_bytes;
+	/* These two also follow the members that have been away since. */
+	int margin;
+	uint64_t wanting; /* those that may lack a shard */
+};
+
 struct label {
 	uint8_t pool[POOL_ID_BYTES];
 	uint32_t member;
@@ -88,11 +98,28 @@ struct label {
 	uint32_t untraced; /* generations up to this one have no known era */
 	unsigned era_count;
 	struct label_era eras[LABEL_ERAS_MAX]; /* oldest first */
+
+	/* If it is encrypted. */
+	struct wrap wrap;
+	struct label_summary summary;
 };
 
-void label_encode(const struct label *label, struct writer *out);
-/* -EBADMSG. -EPROTONOSUPPORT: `error` names the version or the feature. */
-int label_decode(const uint8_t *bytes, size_t len, struct label **label,
+static inline bool label_is_encrypted(const struct label *label)
+{
+	return label->features & 1u << FEATURE_ENCRYPTION;
+}
+
+/* The keyring is needed if the label is encrypted. */
+void label_encode(const struct label *label, const struct keyring *keyring,
+		  struct writer *out);
+/*
+ * With a keyring the label must be authentic. With none, an encrypted one is
+ * taken on trust, and has no notes.
+ *
+ * -EBADMSG. -EPROTONOSUPPORT: `error` names the version or the feature.
+ */
+int label_decode(const uint8_t *bytes, size_t len,
+		 const struct keyring *keyring, struct label **label,
 		 struct error *error);
 /* Takes NULL too. */
 void label_free(struct label *label);

@@ -6,11 +6,31 @@
 #include <stdio.h>
 #include <string.h>
 
+#define SEGMENT_ENCRYPTED 1
 #define SEGMENT_COMPRESSED 2
+
+static void encode_encryption(const struct segment *segment, struct writer *out)
+{
+	write_bytes(out, segment->salt, sizeof(segment->salt));
+	for (unsigned i = 0; i < segment->width; i++) {
+		write_u64(out, segment->shards[i].nonce);
+		write_bytes(out, segment->shards[i].mac_digest, DIGEST_BYTES);
+	}
+}
+
+static void decode_encryption(struct reader *in, struct segment *segment)
+{
+	read_bytes(in, segment->salt, sizeof(segment->salt));
+	for (unsigned i = 0; i < segment->width; i++) {
+		segment->shards[i].nonce = read_u64(in);
+		read_bytes(in, segment->shards[i].mac_digest, DIGEST_BYTES);
+	}
+}
 
 void segment_encode(const struct segment *segment, struct writer *out)
 {
-	write_u8(out, segment->slices.level ? SEGMENT_COMPRESSED : 0);
+	write_u8(out, (segment->encrypted ? SEGMENT_ENCRYPTED : 0) |
+			      (segment->slices.level ? SEGMENT_COMPRESSED : 0));
 	write_u32(out, segment->bytes);
 	write_u32(out, segment->block_bytes);
 	write_u32(out, segment->stripes);
@@ -26,6 +46,8 @@ void segment_encode(const struct segment *segment, struct writer *out)
 		write_u8(out, shard->state);
 		write_bytes(out, shard->digest, DIGEST_BYTES);
 	}
+	if (segment->encrypted)
+		encode_encryption(segment, out);
 	if (segment->slices.level)
 		slices_encode(&segment->slices, out);
 }
@@ -44,8 +66,8 @@ int segment_decode(uint64_t id, const uint8_t *bytes, size_t len,
 	segment->width = read_u8(&in);
 	segment->params_len = read_u16(&in);
 	segment->params = read_span(&in, segment->params_len);
-	if (flags & ~SEGMENT_COMPRESSED || !segment->width ||
-	    segment->width > LAYOUT_WIDTH_MAX ||
+	if (flags & ~(SEGMENT_ENCRYPTED | SEGMENT_COMPRESSED) ||
+	    !segment->width || segment->width > LAYOUT_WIDTH_MAX ||
 	    segment->params_len > LAYOUT_PARAMS_MAX || !segment->bytes ||
 	    segment->bytes > SEGMENT_BYTES_MAX || !segment->stripes ||
 	    !segment->block_bytes || segment->block_bytes > BLOCK_BYTES_MAX)
@@ -60,6 +82,9 @@ int segment_decode(uint64_t id, const uint8_t *bytes, size_t len,
 		if (shard->state > SHARD_ABSENT)
 			return -EBADMSG;
 	}
+	segment->encrypted = flags & SEGMENT_ENCRYPTED;
+	if (segment->encrypted)
+		decode_encryption(&in, segment);
 	segment->slices = (struct slices){ 0 };
 	if (flags & SEGMENT_COMPRESSED &&
 	    !slices_decode(&in, segment->bytes, &segment->slices))
@@ -110,6 +135,9 @@ bool segment_shard(const struct segment *segment, const struct layout *layout,
 		.slots = layout->first[position + 1] - layout->first[position],
 		.stripes = segment->stripes,
 		.block_bytes = segment->block_bytes,
+		.has_macs = segment->encrypted,
+		.nonce = segment->encrypted ? segment->shards[position].nonce
+					    : 0,
 	};
 	memcpy(shard->pool, pool, POOL_ID_BYTES);
 	return shard_finish(shard) &&

@@ -20,6 +20,9 @@ struct segment_shard {
 	uint32_t tag;
 	uint8_t state;
 	uint8_t digest[DIGEST_BYTES];
+	/* If it is encrypted. */
+	uint64_t nonce;
+	uint8_t mac_digest[DIGEST_BYTES];
 };
 
 struct segment {
@@ -34,6 +37,8 @@ struct segment {
 	size_t params_len;
 	struct segment_shard shards[LAYOUT_WIDTH_MAX];
 	struct slices slices;
+	bool encrypted;
+	uint8_t salt[CIPHER_SALT_BYTES];
 };
 
 /* What extents point into. */

@@ -43,12 +43,16 @@ bool shard_finish(struct shard *shard)
 
 	uint64_t body = blocks * shard->block_bytes;
 	uint64_t head = shard_sum_at(shard, (uint32_t)blocks, 0);
+	uint64_t macs = shard->has_macs
+				? CIPHER_MAC_BYTES * blocks * shard->block_units
+				: 0;
 	bool paged = body >= PAGED_BYTES_MIN &&
 		     shard->block_bytes % SHARD_UNIT_BYTES == 0;
 	uint64_t align = paged ? SHARD_UNIT_BYTES : SHARD_BLOCK_ALIGN;
 
 	shard->head_bytes = (uint32_t)roundup(head, align);
-	shard->bytes = shard->head_bytes + body;
+	shard->mac_bytes = (uint32_t)roundup(macs, align);
+	shard->bytes = shard->head_bytes + body + shard->mac_bytes;
 	shard_header_encode(shard, header);
 	shard->seed = (uint32_t)le_get(header + SUMMED_BYTES, 4);
 	return true;
@@ -59,6 +63,7 @@ int shard_header_decode(const uint8_t *bytes, size_t len, struct shard *shard)
 	uint8_t again[SHARD_HEADER_BYTES];
 	struct reader in = reader_of(bytes, len);
 
+	*shard = (struct shard){ 0 };
 	read_span(&in, sizeof(MAGIC) - 1);
 	read_bytes(&in, shard->pool, sizeof(shard->pool));
 	shard->segment = read_u64(&in);
@@ -97,9 +102,8 @@ bool shard_name_parse(const char *name, uint64_t *segment, uint32_t *position,
 static uint32_t unit_sum(const struct shard *shard, uint32_t block, uint32_t at,
 			 const uint8_t *bytes, uint32_t left)
 {
-	uint32_t unit = block * shard->block_units + at / SHARD_UNIT_BYTES;
-
-	return checksum(shard->seed ^ unit, bytes, MIN(left, SHARD_UNIT_BYTES));
+	return checksum(shard->seed ^ shard_unit(shard, block, at), bytes,
+			MIN(left, SHARD_UNIT_BYTES));
 }
 
 void shard_sum(const struct shard *shard, uint32_t block, uint32_t at,

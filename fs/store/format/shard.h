@@ -8,11 +8,15 @@
  * range. Each block is checked in units of 4 KiB, the last maybe shorter. A
  * unit's checksum starts from the header's and from the unit's number, so a
  * block from any other pool, segment, position, place or attempt fails.
+ *
+ * In an encrypted pool a MAC for each unit follows: see segment_key.h. The
+ *header does not tell of them, so nodes handle such a shard like any other.
  */
 #pragma once
 
 #include "fs/backend/backend.h"
 #include "fs/base/checksum.h"
+#include "fs/base/cipher.h"
 
 #define SHARD_HEADER_BYTES 64
 #define SHARD_UNIT_BYTES 4096
@@ -27,10 +31,13 @@ struct shard {
 	uint32_t slots;
 	uint32_t stripes;
 	uint32_t block_bytes;
+	bool has_macs;
+	uint64_t nonce; /* that theirs start with */
 	/* Worked out from the above by shard_finish(). */
 	uint32_t seed;
 	uint32_t block_units;
 	uint32_t head_bytes; /* up to the first block */
+	uint32_t mac_bytes;  /* after the last, with padding */
 	uint64_t bytes;
 };
 
@@ -53,13 +60,27 @@ static inline uint64_t shard_block_at(const struct shard *shard, uint32_t block)
 	return shard->head_bytes + (uint64_t)block * shard->block_bytes;
 }
 
-/* Where the checksum of the unit at byte `at` of a block is stored. */
+/* The number of the unit at byte `at` of a block. */
+static inline uint32_t shard_unit(const struct shard *shard, uint32_t block,
+				  uint32_t at)
+{
+	return block * shard->block_units + at / SHARD_UNIT_BYTES;
+}
+
+/* Where that unit's checksum is stored. */
 static inline uint64_t shard_sum_at(const struct shard *shard, uint32_t block,
 				    uint32_t at)
 {
 	return SHARD_HEADER_BYTES +
-	       SHARD_SUM_BYTES * ((uint64_t)block * shard->block_units +
-				  at / SHARD_UNIT_BYTES);
+	       (uint64_t)SHARD_SUM_BYTES * shard_unit(shard, block, at);
+}
+
+/* And its MAC. */
+static inline uint64_t shard_mac_at(const struct shard *shard, uint32_t block,
+				    uint32_t at)
+{
+	return shard->bytes - shard->mac_bytes +
+	       (uint64_t)CIPHER_MAC_BYTES * shard_unit(shard, block, at);
 }
 
 /*

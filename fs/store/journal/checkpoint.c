@@ -44,8 +44,8 @@ static int put_part(struct journal *journal, struct label_checkpoint *next,
 {
 	struct writer packed = { 0 };
 	char name[BACKEND_NAME_MAX];
-	int rc = part_pack(next->id, next->parts, changes->data, changes->len,
-			   &packed);
+	int rc = part_pack(journal->options->keyring, next->id, next->parts,
+			   changes->data, changes->len, &packed);
 
 	if (!rc) {
 		struct buffer *part = buffer_copy(packed.data, packed.len);
@@ -274,8 +274,8 @@ int checkpoint_part(struct journal *journal,
 			     &part);
 
 	if (!rc)
-		rc = part_unpack(which->id, number, part->data, part->size,
-				 changes);
+		rc = part_unpack(journal->options->keyring, which->id, number,
+				 part->data, part->size, changes);
 	buffer_drop(part);
 	return rc;
 }

@@ -64,7 +64,8 @@ uint64_t journal_append(struct journal *journal,
 	char name[BACKEND_NAME_MAX];
 
 	assert(mutex_is_held(roster_commit_lock(journal->roster)));
-	frame_seal(sealed->data, sealed->size, target->id, number);
+	frame_seal(journal->options->keyring, sealed->data, sealed->size,
+		   target->id, number);
 	journal_name(target->id, name);
 	mutex_lock(journal->lock);
 	roster_call(journal->roster, batch, target->holders, call_append, name);
@@ -203,7 +204,8 @@ int journal_commit(struct journal *journal, bool restart)
 		journal->restart_bytes = roots_journal_bytes(journal->roster);
 	}
 	drafts_await(journal->segments, restart);
-	writer_grow(&journal->unsent, FRAME_HEADER_BYTES);
+	writer_grow(&journal->unsent,
+		    frame_head_bytes(journal->options->keyring));
 	journal->unsent_changes =
 		map_take_pending(journal->map, &journal->unsent);
 	drafts_cover(journal->segments, &journal->unsent);

@@ -26,6 +26,7 @@ struct reading {
 	unsigned count;
 	uint64_t unheard;    /* the holders that cannot be asked */
 	uint64_t at, number; /* of the next frame */
+	struct writer decrypted;
 };
 
 static void reading_start(struct reading *reading, struct journal *journal,
@@ -52,6 +53,7 @@ static void reading_end(struct reading *reading)
 {
 	for (unsigned i = 0; i < reading->count; i++)
 		buffer_drop(reading->copies[i].window);
+	free(reading->decrypted.data);
 }
 
 static const uint8_t *peek(const struct reading *reading, struct copy *copy,
@@ -76,14 +78,16 @@ static const uint8_t *peek(const struct reading *reading, struct copy *copy,
 			    : NULL;
 }
 
-static const uint8_t *frame_at(const struct reading *reading, struct copy *copy,
+static const uint8_t *frame_at(struct reading *reading, struct copy *copy,
 			       uint64_t at, size_t *len, uint64_t *number)
 {
 	const uint8_t *bytes = peek(reading, copy, at, FRAME_HEADER_BYTES);
 
 	*len = bytes ? frame_length(bytes, reading->id, number) : 0;
 	bytes = *len ? peek(reading, copy, at, *len) : NULL;
-	return bytes && frame_is_whole(bytes, *len, reading->id) ? bytes : NULL;
+	return bytes ? frame_open(reading->journal->options->keyring, bytes,
+				  *len, reading->id, &reading->decrypted)
+		     : NULL;
 }
 
 static const uint8_t *next_frame(struct reading *reading, size_t *len)
@@ -200,8 +204,8 @@ static int apply_change(struct journal *journal, const struct change *change)
 
 static int apply(struct journal *journal, const uint8_t *frame, size_t len)
 {
-	struct reader in =
-		reader_of(frame + FRAME_HEADER_BYTES, len - FRAME_HEADER_BYTES);
+	size_t head = frame_head_bytes(journal->options->keyring);
+	struct reader in = reader_of(frame + head, len - head);
 	struct change change;
 	int rc;
 

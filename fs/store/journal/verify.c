@@ -21,7 +21,8 @@ static uint32_t read_generation(struct journal *journal, int place,
 	if (object_load(journal->roster, place, name, LABEL_BYTES_MAX,
 			&buffer) == 0) {
 		*bytes += buffer->size;
-		label_decode(buffer->data, buffer->size, &label, NULL);
+		label_decode(buffer->data, buffer->size,
+			     journal->options->keyring, &label, NULL);
 	}
 
 	bool good = label && label->member == member.id &&

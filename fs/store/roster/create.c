@@ -118,6 +118,8 @@ static struct label *first_label(struct backend *const *backends,
 			: MAX(default_segment_bytes(backends, count),
 			      (uint32_t)format->block_bytes);
 	label->checkpoint.first = 1;
+	label->features = format->keyring ? 1u << FEATURE_ENCRYPTION : 0;
+	label->summary.margin = (int)layout->tolerance;
 	for (unsigned i = 0; i < count; i++)
 		label->members[i] = (struct label_member){
 			.id = i + 1,
@@ -132,14 +134,14 @@ static struct label *first_label(struct backend *const *backends,
 }
 
 static int put_labels(struct backend *backend, struct label *label,
-		      uint32_t member)
+		      const struct keyring *keyring, uint32_t member)
 {
 	char name[BACKEND_NAME_MAX];
 	struct writer bytes = { 0 };
 	int rc = 0;
 
 	label->member = member;
-	label_encode(label, &bytes);
+	label_encode(label, keyring, &bytes);
 	for (unsigned copy = 0; !rc && copy < LABEL_COPIES; copy++) {
 		struct iovec part = { bytes.data, bytes.len };
 
@@ -192,11 +194,13 @@ int store_create(struct backend *const *backends, unsigned count,
 		label = first_label(backends, count, format, layout);
 		memcpy(id, label->pool, POOL_ID_BYTES);
 	}
+	if (!rc && format->keyring)
+		rc = keyring_generate(format->keyring, id, &label->wrap, error);
 	for (unsigned i = 0; !rc && i < count; i++) {
 		struct feedback feedback = { 0 };
 		struct feedback *outer = feedback_follow(&feedback);
 
-		rc = put_labels(backends[i], label, i + 1);
+		rc = put_labels(backends[i], label, format->keyring, i + 1);
 		feedback_follow(outer);
 		if (rc)
 			error_format(error, "cannot write a label to %s: %s",

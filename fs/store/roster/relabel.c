@@ -20,7 +20,7 @@ static uint64_t put_once(struct roster *roster, uint64_t places, uint64_t *full)
 	roster_call(roster, batch, roster->fenced ? 0 : places, call_put, "");
 	for (struct call *call = batch_calls(batch); call; call = call->next) {
 		label->member = label->members[call->index].id;
-		label_encode(label, &bytes);
+		label_encode(label, roster->options->keyring, &bytes);
 		label_name(label->pool, label->member,
 			   roster->members[call->index].next_copy, call->name);
 
@@ -58,6 +58,15 @@ uint64_t labels_put(struct roster *roster, uint64_t places, uint64_t *full)
 	return done;
 }
 
+/* There may be no close to tell what they have missed. */
+static void summary_note_absence(struct label_summary *summary, uint64_t away)
+{
+	if (summary->margin > 0)
+		summary->margin = (int)minus(
+			summary->margin, bits_count(away & ~summary->wanting));
+	summary->wanting |= away;
+}
+
 /* Returns the members that take part. */
 static uint64_t propose(struct roster *roster)
 {
@@ -75,6 +84,7 @@ static uint64_t propose(struct roster *roster)
 	}
 	FOR_BITS (i, roster->known & ~roster->online)
 		label->members[i].unswept = true;
+	summary_note_absence(&label->summary, roster->known & ~roster->online);
 	return roster->online;
 }
 

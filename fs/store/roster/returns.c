@@ -104,7 +104,7 @@ static int try_writing(struct roster *roster, struct call *found)
 	struct writer bytes = { 0 };
 
 	if (scan->label)
-		label_encode(scan->label, &bytes);
+		label_encode(scan->label, roster->options->keyring, &bytes);
 	else
 		write_u64(&bytes, 0);
 
@@ -133,6 +133,8 @@ static int vet(struct roster *roster, struct call *call)
 {
 	struct label_scan *scan = scan_of(call);
 
+	if (roster->options->keyring)
+		scan_authenticate(call, roster->options->keyring);
 	if (call->rc)
 		return -1;
 	mutex_lock(roster->lock);
@@ -144,6 +146,8 @@ static int vet(struct roster *roster, struct call *call)
 	if (place >= 0 && roster->online & BIT(place))
 		place = -1;
 	else if (history_is_apart(roster->label, scan) ||
+		 (scan->label && label_is_encrypted(scan->label) !=
+					 label_is_encrypted(roster->label)) ||
 		 (!active && history_is_denied(roster->label, scan)))
 		call->rc = -EMLINK;
 	mutex_unlock(roster->lock);

@@ -105,6 +105,10 @@ int labels_update(struct roster *roster);
 /* As store_features() and store_require(). */
 unsigned features_get(const struct roster *roster);
 int features_require(struct roster *roster, enum store_feature feature);
+/* As store_rewrap(). */
+int roster_rewrap(struct roster *roster, const struct rewrap *rewrap);
+/* It is encrypted, and was opened without its key. */
+bool roster_is_keyless(const struct roster *roster);
 /* Ties each new member's backend to its label. */
 void labels_anchor(struct roster *roster, uint64_t places);
 
@@ -167,6 +171,10 @@ void notify_freed(struct roster *roster, uint64_t segment);
 void notify_members_changed(struct roster *roster);
 
 /* These need the state lock. */
+
+/* For the next label. */
+void roster_set_summary(struct roster *roster,
+			const struct label_summary *summary);
 
 /*
  * Readies the label for writing. `end_at`: where replay found the open journal

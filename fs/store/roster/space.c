@@ -14,7 +14,7 @@
 uint64_t space_shard_bytes(const struct roster *roster,
 			   const struct layout *layout, uint32_t bytes)
 {
-	struct shard shard = { 0 };
+	struct shard shard = { .has_macs = label_is_encrypted(roster->label) };
 	struct segment segment;
 
 	assert(mutex_is_held(roster->lock));

@@ -284,8 +284,20 @@ int survey_open(struct roster *roster, const uint8_t *id, struct error *error)
 
 	int rc = survey_check_refusals(batch, error);
 
+	/* A label that asks for a later release may be a forged one. */
+	if (!rc || rc == -EPROTONOSUPPORT) {
+		int locked = unlock_labels(batch, roster->options,
+					   rc ? NULL : error);
+
+		rc = !locked ? survey_check_refusals(batch, error)
+		     : rc    ? rc
+			     : locked;
+	}
 	if (!rc)
 		rc = history_elect(batch, roster->options, &newest, error);
+	if (!rc && newest)
+		rc = unlock_confirm(scan_of(newest)->label, roster->options,
+				    error);
 	if (!rc && newest)
 		enrol(roster, batch, newest);
 	else if (!rc)

@@ -56,7 +56,7 @@ int scan_check_empty(struct backend *backend, struct error *error)
 }
 
 static int read_copy(struct backend *backend, struct label_scan *scan,
-		     unsigned copy, struct label **label)
+		     unsigned copy)
 {
 	char name[BACKEND_NAME_MAX];
 	uint64_t size = 0;
@@ -65,41 +65,68 @@ static int read_copy(struct backend *backend, struct label_scan *scan,
 
 	int rc = backend_size(backend, name, &size);
 
-	if (rc || !size)
-		return rc ? rc : -EBADMSG;
+	if (!rc && size) {
+		struct buffer *bytes = buffer_new(MIN(size, LABEL_BYTES_MAX));
+		struct backend_range range = { 0, bytes->size, bytes->data };
 
-	struct backend_range range = { 0, MIN(size, LABEL_BYTES_MAX), NULL };
-
-	range.into = memory_new(range.len, 1);
-	rc = backend->ops->read(backend, name, &range, 1);
-	if (!rc)
-		rc = label_decode(range.into, range.len, label,
-				  &scan->unsupported);
-	free(range.into);
-	if (!rc && ((*label)->member != scan->member ||
-		    memcmp((*label)->pool, scan->pool, POOL_ID_BYTES) != 0))
-		rc = -EBADMSG;
-	return rc;
+		rc = backend->ops->read(backend, name, &range, 1);
+		if (rc)
+			buffer_drop(bytes);
+		else
+			scan->copies[copy] = bytes;
+	}
+	return rc == -ENOENT || rc == -EIO || rc == -EBADMSG ? 0 : rc;
 }
 
-static int read_copies(struct backend *backend, struct label_scan *scan)
+int scan_decode(struct label_scan *scan, unsigned copy,
+		const struct keyring *keyring, struct label **label)
 {
-	for (unsigned copy = 0; copy < LABEL_COPIES; copy++) {
-		struct label *label = NULL;
-		int rc = read_copy(backend, scan, copy, &label);
+	const struct buffer *bytes = scan->copies[copy];
 
-		if (!rc && label_is_newer(label, scan->label)) {
+	*label = NULL;
+
+	int rc = bytes ? label_decode(bytes->data, bytes->size, keyring, label,
+				      &scan->unsupported)
+		       : -EBADMSG;
+
+	if (rc || ((*label)->member == scan->member &&
+		   memcmp((*label)->pool, scan->pool, POOL_ID_BYTES) == 0))
+		return rc;
+	label_free(*label);
+	*label = NULL;
+	return -EBADMSG;
+}
+
+/* Takes the newer of the copies that are sound. -EPROTONOSUPPORT. */
+static int choose_copy(struct label_scan *scan, const struct keyring *keyring)
+{
+	int refusal = 0;
+
+	label_free(scan->label);
+	scan->label = NULL;
+	scan->older_copy = 0;
+	scan->bad_copy = false;
+	for (unsigned copy = 0; copy < LABEL_COPIES; copy++) {
+		struct label *label;
+		int rc = scan_decode(scan, copy, keyring, &label);
+
+		if (label_is_newer(label, scan->label)) {
 			label_free(scan->label);
 			scan->label = label;
 			scan->older_copy = copy ^ 1;
 		} else {
 			label_free(label);
 		}
-		if (rc && rc != -ENOENT && rc != -EIO && rc != -EBADMSG)
-			return rc;
+		refusal = rc == -EPROTONOSUPPORT ? rc : refusal;
 		scan->bad_copy |= rc != 0;
 	}
-	return 0;
+	return refusal;
+}
+
+void scan_authenticate(struct call *call, const struct keyring *keyring)
+{
+	if (scan_has_copies(call))
+		call->rc = choose_copy(scan_of(call), keyring);
 }
 
 static int find(struct backend *backend, struct call *call)
@@ -130,18 +157,24 @@ static int find(struct backend *backend, struct call *call)
 	char reason[REASON_BYTES_MAX];
 
 	memcpy(reason, call->feedback.reason, sizeof(reason));
-	rc = read_copies(backend, scan);
+	for (unsigned copy = 0; !rc && copy < LABEL_COPIES; copy++)
+		rc = read_copy(backend, scan, copy);
 	if (!claim && !rc && call_space(backend, call))
 		call->space = (struct backend_space){ 0 };
 	if (!rc)
 		memcpy(call->feedback.reason, reason, sizeof(reason));
-	return claim ? claim : rc;
+
+	int refusal = choose_copy(scan, NULL);
+
+	return claim ? claim : rc ? rc : refusal;
 }
 
 static void scan_free(void *data)
 {
 	struct label_scan *scan = data;
 
+	for (unsigned copy = 0; copy < LABEL_COPIES; copy++)
+		buffer_drop(scan->copies[copy]);
 	label_free(scan->label);
 	free(scan);
 }

@@ -4,6 +4,8 @@
 #include "fs/store/format/label.h"
 #include "fs/store/io/io.h"
 
+#include <errno.h>
+
 struct label_scan {
 	/* Asked: claim the backend only if it is this pool's. */
 	bool any_pool;
@@ -12,7 +14,8 @@ struct label_scan {
 	/* From the labels' names. */
 	uint8_t pool[POOL_ID_BYTES];
 	uint32_t member;
-	/* NULL: no copy could be read. */
+	struct buffer *copies[LABEL_COPIES]; /* NULL: it could not be read */
+	/* NULL: no copy is sound. */
 	struct label *label;
 	unsigned older_copy;
 	bool bad_copy;
@@ -25,6 +28,12 @@ static inline struct label_scan *scan_of(const struct call *call)
 	return call->data;
 }
 
+/* Whether it got as far as to judge them. */
+static inline bool scan_has_copies(const struct call *call)
+{
+	return !call->rc || call->rc == -EPROTONOSUPPORT;
+}
+
 /*
  * Adds a call that claims the backend and reads its labels; its `data` is the
  * scan. -ENOENT: it has none. -EXDEV: they are another pool's. -EBUSY, with
@@ -32,6 +41,22 @@ static inline struct label_scan *scan_of(const struct call *call)
  */
 struct call *scan_add(struct batch *batch, struct link *link,
 		      const uint8_t *pool);
+
+/* As label_decode(), and the label must be that of its name. */
+int scan_decode(struct label_scan *scan, unsigned copy,
+		const struct keyring *keyring, struct label **label);
+/* Judges a scan that has ended afresh: a copy that is forged is a bad one. */
+void scan_authenticate(struct call *call, const struct keyring *keyring);
+
+/*
+ * Gives the options' keyring the master key from any label of a batch of scans,
+ * and authenticates them all. -ENOKEY and -EKEYREJECTED, as store_open().
+ */
+int unlock_labels(struct batch *batch, const struct store_options *options,
+		  struct error *error);
+/* Once that has led to the pool's label: the passphrase must be its own. */
+int unlock_confirm(const struct label *label,
+		   const struct store_options *options, struct error *error);
 
 /* Finds, with no claim, whose a backend is. -ENOENT: nobody's. */
 int scan_identify(struct backend *backend, uint8_t pool[POOL_ID_BYTES],

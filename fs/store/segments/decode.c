@@ -114,8 +114,8 @@ static int read_by_units(struct segment_view *view, const struct piece *whole,
 	return 0;
 }
 
-int view_read(struct segment_view *view, uint32_t at, uint32_t len,
-	      struct buffer **out, size_t *skip)
+static int read_coded(struct segment_view *view, uint32_t at, uint32_t len,
+		      struct buffer **out, size_t *skip)
 {
 	struct cutting all;
 
@@ -147,6 +147,16 @@ int view_read(struct segment_view *view, uint32_t at, uint32_t len,
 	else
 		*out = result;
 	return rc && view->host_error ? view->host_error : rc;
+}
+
+int view_read(struct segment_view *view, uint32_t at, uint32_t len,
+	      struct buffer **out, size_t *skip)
+{
+	int rc = read_coded(view, at, len, out, skip);
+
+	if (!rc && view->segment.encrypted)
+		segment_decrypt(view_key(view), at, (*out)->data + *skip, len);
+	return rc;
 }
 
 unsigned view_decode_width(const struct segment_view *view)

@@ -2,6 +2,8 @@
  * Runs plans against the backends. One buffer holds the result, then the blocks
  * that are only needed on the way, then the checksums. A block that is wanted
  * as it is stored is read straight into its place.
+ *
+ * In an encrypted segment, the MACs take the place of the checksums.
  */
 #include "fs/store/segments/private.h"
 
@@ -22,9 +24,12 @@ struct gathering {
 	struct buffer *buffer;
 };
 
-static size_t stripe_sum_bytes(const struct piece *piece)
+static size_t stripe_sum_bytes(const struct gathering *all,
+			       const struct piece *piece)
 {
-	return SHARD_SUM_BYTES * howmany((size_t)piece->len, SHARD_UNIT_BYTES);
+	return (all->view->segment.encrypted ? CIPHER_MAC_BYTES
+					     : SHARD_SUM_BYTES) *
+	       howmany((size_t)piece->len, SHARD_UNIT_BYTES);
 }
 
 static struct spot *lay_out(const struct piece *piece, size_t *size)
@@ -54,7 +59,7 @@ static void allocate(struct gathering *all, size_t out_bytes)
 		const struct piece *piece = &all->pieces[i];
 
 		all->sums_at[i] = size;
-		size += stripe_sum_bytes(piece) * piece->stripes *
+		size += stripe_sum_bytes(all, piece) * piece->stripes *
 			route_plan(piece->route)->fetch_count;
 	}
 	all->buffer = buffer_new(size);
@@ -79,7 +84,7 @@ static struct run run_of(const struct gathering *all, unsigned which,
 	const struct spot *spot = &all->spots[which][fetch->buffer];
 	const struct shard *shard = &all->shards[fetch->position];
 	unsigned slot = fetch->slot - all->view->layout->first[fetch->position];
-	size_t sums_step = stripe_sum_bytes(piece);
+	size_t sums_step = stripe_sum_bytes(all, piece);
 
 	return (struct run){
 		.piece = piece,
@@ -98,7 +103,9 @@ static void ask(const struct run *run, struct call *call)
 {
 	const struct piece *piece = run->piece;
 
-	call_add_range(call, shard_sum_at(run->shard, run->block, piece->at),
+	call_add_range(call,
+		       (run->shard->has_macs ? shard_mac_at : shard_sum_at)(
+			       run->shard, run->block, piece->at),
 		       run->sums, run->sums_step * piece->stripes);
 	for (uint32_t i = 0; i < piece->stripes; i++)
 		call_add_range(call,
@@ -107,15 +114,21 @@ static void ask(const struct run *run, struct call *call)
 			       run->bytes + i * run->step, piece->len);
 }
 
-static unsigned count_bad(const struct run *run)
+static unsigned count_bad(const struct run *run, struct segment_key *key)
 {
 	const struct piece *piece = run->piece;
 	unsigned bad = 0;
 
-	for (uint32_t i = 0; i < piece->stripes; i++)
-		bad += shard_check(run->shard, run->block + i, piece->at,
-				   run->bytes + i * run->step, piece->len,
-				   run->sums + i * run->sums_step) != 0;
+	for (uint32_t i = 0; i < piece->stripes; i++) {
+		const uint8_t *bytes = run->bytes + i * run->step;
+		const uint8_t *sums = run->sums + i * run->sums_step;
+		uint32_t block = run->block + i;
+
+		bad += (key ? shard_verify(key, run->shard, block, piece->at,
+					   bytes, piece->len, sums)
+			    : shard_check(run->shard, block, piece->at, bytes,
+					  piece->len, sums)) != 0;
+	}
 	return bad;
 }
 
@@ -168,7 +181,8 @@ static uint64_t check_all(struct gathering *all, uint64_t unread)
 			struct run run = run_of(all, i, j);
 
 			if (!(unread & BIT(run.position)))
-				bad[run.position] += count_bad(&run);
+				bad[run.position] +=
+					count_bad(&run, view_key(all->view));
 			if (bad[run.position])
 				failed |= BIT(run.position);
 		}

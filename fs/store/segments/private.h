@@ -1,6 +1,7 @@
 /* What the files of segments/ share. */
 #pragma once
 
+#include "fs/store/format/segment_key.h"
 #include "fs/store/segments/segments.h"
 
 #define PIECES_MAX 5
@@ -77,10 +78,11 @@ struct segment_view {
 	const struct layout *layout;
 	int places[LAYOUT_WIDTH_MAX]; /* -1: no member any more */
 	struct link *links[LAYOUT_WIDTH_MAX];
-	uint64_t up;	  /* on a member that can be read */
-	uint64_t sound;	  /* up, and not known to be bad */
-	uint64_t slow;	  /* up, but late with a call */
-	uint64_t filling; /* on a replacement that is not yet full */
+	uint64_t up;		 /* on a member that can be read */
+	uint64_t sound;		 /* up, and not known to be bad */
+	uint64_t slow;		 /* up, but late with a call */
+	uint64_t filling;	 /* on a replacement that is not yet full */
+	struct segment_key *key; /* see view_key() */
 	int host_error;
 	struct mend_report traffic;
 	enum urgency urgency;
@@ -105,7 +107,8 @@ struct shard_set {
 	struct segments *segments;
 	struct segment *segment;
 	struct shard shards[LAYOUT_WIDTH_MAX];
-	uint8_t *heads[LAYOUT_WIDTH_MAX];
+	uint8_t *heads[LAYOUT_WIDTH_MAX], *macs[LAYOUT_WIDTH_MAX];
+	struct segment_key *key;	       /* NULL: it is not encrypted */
 	struct writer parts[LAYOUT_WIDTH_MAX]; /* of each shard, as iovecs */
 	struct buffer *buffers[3];	       /* where they point */
 	enum urgency urgency;
@@ -114,6 +117,8 @@ struct shard_set {
 
 /* These take the state lock themselves, or do without it. */
 
+/* NULL: the segment is not encrypted. */
+struct segment_key *view_key(struct segment_view *view);
 /* Adds a call on the shard at `position`, which becomes its `index`. */
 struct call *view_call(const struct segment_view *view, struct batch *batch,
 		       unsigned position, call_fn *run);
@@ -185,7 +190,10 @@ int seal_segment(struct segments *segments, struct buffer *data, uint32_t bytes,
 		 const struct seal_options *options, struct segment *segment,
 		 struct cached_layout **cached, uint64_t *bytes_written);
 
-/* Each sets the digests in `segment`, whose shape and tags are set. */
+/*
+ * Each sets the digests in `segment`, whose shape and tags are set. `data` is
+ * plain, and stays so.
+ */
 int shard_set_from_data(struct shard_set *set, struct segments *segments,
 			struct segment *segment, const struct layout *layout,
 			struct buffer *data);
@@ -193,10 +201,24 @@ int shard_set_from_data(struct shard_set *set, struct segments *segments,
 void shard_set_from_blocks(struct shard_set *set, struct segments *segments,
 			   struct segment *segment, const struct layout *layout,
 			   uint64_t positions, struct buffer *blocks);
+/* To a member that can be written, or NULL. */
+struct link *segments_link(struct segments *segments, uint32_t member);
 /* Stores shards on the members that the segment names. Returns those done. */
 uint64_t shard_set_put(const struct shard_set *set, uint64_t positions,
 		       unsigned patience_ms, uint64_t *full);
 void shard_set_free(struct shard_set *set);
+
+/*
+ * Nodes have no key, so a shard that they have made lacks its MACs. This adds
+ * those of `set` to such shards. Returns whether all have them now.
+ */
+bool signing_complete(const struct shard_set *set, uint64_t positions);
+/*
+ * The same for shards that nodes have rebuilt from others, which may have been
+ * forged: it reads them back, and signs only what the record vouches for.
+ */
+bool signing_endorse(const struct segment_view *view,
+		     const struct segment *next, uint64_t positions);
 
 /* These need the state lock. */
 

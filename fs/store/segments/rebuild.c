@@ -96,7 +96,11 @@ static bool digests_match(const struct segment_view *view,
 {
 	FOR_BITS (p, positions)
 		if (memcmp(next->shards[p].digest,
-			   view->segment.shards[p].digest, DIGEST_BYTES) != 0) {
+			   view->segment.shards[p].digest, DIGEST_BYTES) != 0 ||
+		    (next->encrypted &&
+		     memcmp(next->shards[p].mac_digest,
+			    view->segment.shards[p].mac_digest,
+			    DIGEST_BYTES) != 0)) {
 			log_error("segment %016" PRIx64
 				  ": a rebuilt shard does "
 				  "not match its digest, and is not used",
@@ -121,20 +125,6 @@ static bool lend(struct loan *loan, struct link *link,
 	return shard->backend && shard->backend->ops->coding;
 }
 
-static struct link *link_of(struct segments *segments, uint32_t member)
-{
-	mutex_lock(segments->lock);
-
-	int place = label_find(roster_label(segments->roster), member);
-	struct link *link =
-		place >= 0 && roster_online(segments->roster) & BIT(place)
-			? roster_link(segments->roster, place)
-			: NULL;
-
-	mutex_unlock(segments->lock);
-	return link;
-}
-
 /* Waits until each of the backends has time for background work. */
 static void await_turn(const struct segment_view *view, const struct loan *loan)
 {
@@ -148,6 +138,23 @@ static void await_turn(const struct segment_view *view, const struct loan *loan)
 	batch_drop(batch);
 }
 
+/*
+ * What nodes make of an encrypted segment may come of forged blocks. So there
+ * must be a record to hold it against, and nothing of worth that it overwrites.
+ */
+static bool nodes_may_rebuild(const struct segment_view *view,
+			      const struct route *route,
+			      const struct segment *next, uint64_t lost)
+{
+	if (!next->encrypted)
+		return true;
+	FOR_BITS (p, lost)
+		if (next->shards[p].member == view->segment.shards[p].member &&
+		    view->segment.shards[p].state != SHARD_ABSENT)
+			return false;
+	return !route_plan(route)->params;
+}
+
 static int rebuild_by_backends(struct segment_view *view,
 			       const struct route *route, struct segment *next,
 			       uint64_t lost, enum mend_topology topology)
@@ -156,12 +163,13 @@ static int rebuild_by_backends(struct segment_view *view,
 	struct offload_shard to[LAYOUT_WIDTH_MAX] = { 0 };
 	struct loan loan = { .count = 0 };
 	unsigned count = 0;
-	bool able = true;
+	bool able = nodes_may_rebuild(view, route, next, lost);
 
 	FOR_BITS (p, lost) {
 		able = able &&
 		       lend(&loan,
-			    link_of(view->segments, next->shards[p].member),
+			    segments_link(view->segments,
+					  next->shards[p].member),
 			    &to[count]) &&
 		       segment_shard(next, view->layout,
 				     roster_pool_id(view->segments->roster), p,
@@ -190,6 +198,8 @@ static int rebuild_by_backends(struct segment_view *view,
 		link_work_end(loan.links[i]);
 	while (loan.count)
 		link_leave(loan.links[--loan.count]);
+	if (!rc && !signing_endorse(view, next, lost))
+		rc = -EBADMSG;
 	count = 0;
 	FOR_BITS (p, rc ? 0 : lost)
 		memcpy(next->shards[p].digest, to[count++].digest,
@@ -233,7 +243,9 @@ static uint64_t account(const struct segment_view *view,
 	const struct segment *segment = &view->segment;
 	uint64_t units = howmany(segment->block_bytes, SHARD_UNIT_BYTES);
 	uint64_t bytes = segment->stripes *
-			 (segment->block_bytes + units * SHARD_SUM_BYTES);
+			 (segment->block_bytes +
+			  units * (segment->encrypted ? CIPHER_MAC_BYTES
+						      : SHARD_SUM_BYTES));
 
 	for (unsigned i = 0; options->fetched && i < plan->fetch_count; i++) {
 		const struct plan_fetch *fetch = &plan->fetches[i];
@@ -269,8 +281,11 @@ int rebuild_shards(struct segment_view *view, const struct segment_needs *need,
 	if (route_plan(route)->params) {
 		next.params = route_plan(route)->params;
 		next.params_len = route_plan(route)->params_len;
-		FOR_BITS (p, lost)
+		FOR_BITS (p, lost) {
 			next.shards[p].tag = (uint32_t)seed;
+			if (next.encrypted)
+				segment_draw_nonce(&next, p);
+		}
 	}
 	if (options->dry_run)
 		view->traffic.bytes_read +=

@@ -123,6 +123,8 @@ static int store_by_backends(const struct attempt *attempt,
 
 	int rc = offload_store(attempt->layout, shards);
 
+	if (!rc && !signing_complete(set, all_positions(attempt->layout)))
+		rc = -EIO;
 	if (!rc)
 		space_refresh(attempt->segments->roster, 100);
 	return rc;
@@ -159,6 +161,8 @@ static uint64_t try_once(struct attempt *attempt, struct buffer *data,
 	borrow(attempt);
 	if (attempt->offload && !attempt->layout->pinned)
 		arrange(attempt);
+	if (attempt->segments->options->keyring)
+		segment_draw_salt(attempt->segment);
 	if (shard_set_from_data(&set, attempt->segments, attempt->segment,
 				attempt->layout, data) == 0)
 		done = store_shards(attempt, &set, full);

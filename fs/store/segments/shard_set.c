@@ -17,18 +17,25 @@ static bool start(struct shard_set *set, struct segments *segments,
 	size_t at[LAYOUT_WIDTH_MAX], size = 0;
 
 	*set = (struct shard_set){ .segments = segments, .segment = segment };
+	if (segment->encrypted)
+		set->key = segment_key_new(segments->options->keyring, segment);
 	FOR_BITS (p, positions) {
 		if (!segment_shard(segment, layout,
 				   roster_pool_id(segments->roster), p,
 				   &set->shards[p]))
 			return false;
 		at[p] = size;
-		size += roundup(set->shards[p].head_bytes, SHARD_UNIT_BYTES);
+		size += roundup(set->shards[p].head_bytes, SHARD_UNIT_BYTES) +
+			roundup(set->shards[p].mac_bytes, SHARD_UNIT_BYTES);
 	}
 	set->buffers[HEADS] = buffer_new(size);
 	FOR_BITS (p, positions) {
 		set->heads[p] = set->buffers[HEADS]->data + at[p];
 		shard_head_start(&set->shards[p], set->heads[p]);
+		set->macs[p] =
+			set->heads[p] +
+			roundup(set->shards[p].head_bytes, SHARD_UNIT_BYTES);
+		memset(set->macs[p], 0, set->shards[p].mac_bytes);
 		call_add_part(&set->parts[p], set->heads[p],
 			      set->shards[p].head_bytes);
 	}
@@ -42,13 +49,27 @@ static void sum_block(struct shard_set *set, unsigned position, uint32_t block,
 
 	shard_sum(shard, block, 0, bytes, shard->block_bytes,
 		  set->heads[position] + shard_sum_at(shard, block, 0));
+	if (set->key)
+		shard_sign(set->key, shard, block, bytes, set->macs[position]);
 }
 
 static void finish(struct shard_set *set, uint64_t positions)
 {
-	FOR_BITS (p, positions)
-		shard_digest(&set->shards[p], set->heads[p],
-			     set->segment->shards[p].digest);
+	FOR_BITS (p, positions) {
+		const struct shard *shard = &set->shards[p];
+		struct segment_shard *entry = &set->segment->shards[p];
+
+		shard_digest(shard, set->heads[p], entry->digest);
+		if (set->key)
+			digest(set->macs[p], shard->mac_bytes,
+			       entry->mac_digest);
+		if (shard->mac_bytes)
+			call_add_part(&set->parts[p], set->macs[p],
+				      shard->mac_bytes);
+	}
+	/* The backends may take long, and it is needed no more. */
+	segment_key_free(set->key);
+	set->key = NULL;
 }
 
 static uint8_t *block_at(const struct shard_set *set,
@@ -65,14 +86,34 @@ static uint8_t *block_at(const struct shard_set *set,
 		       segment->block_bytes;
 }
 
-/* Sums each stripe straight after coding it, while it is in the CPU's cache. */
-static int encode(struct shard_set *set, const struct layout *layout)
+/* The zeros that fill the last stripe are encrypted too. */
+static void encrypt_stripe(struct shard_set *set, const struct layout *layout,
+			   const struct buffer *plain, uint32_t stripe)
+{
+	size_t len = (size_t)layout->data * set->segment->block_bytes;
+	size_t at = stripe * len;
+	size_t held = MIN(len, minus(set->segment->bytes, at));
+	uint8_t *out = set->buffers[DATA]->data + at;
+
+	if (held)
+		segment_encrypt(set->key, at, plain->data + at, out, held);
+	if (held < len)
+		segment_encrypt(set->key, at + held,
+				memset(out + held, 0, len - held), out + held,
+				len - held);
+}
+
+/* Does all to one stripe at a time, while it is in the CPU's cache. */
+static int encode(struct shard_set *set, const struct layout *layout,
+		  const struct buffer *plain)
 {
 	const struct segment *segment = set->segment;
 	uint8_t **blocks = memory_new(layout->blocks, sizeof(*blocks));
 	int rc = 0;
 
 	for (uint32_t stripe = 0; !rc && stripe < segment->stripes; stripe++) {
+		if (set->key)
+			encrypt_stripe(set, layout, plain, stripe);
 		for (unsigned i = 0; i < layout->blocks; i++)
 			blocks[i] = block_at(set, layout, i, stripe);
 		rc = layout_encode(layout, blocks, segment->block_bytes);
@@ -106,12 +147,16 @@ int shard_set_from_data(struct shard_set *set, struct segments *segments,
 {
 	if (!start(set, segments, segment, layout, all_positions(layout)))
 		return -EIO;
-	set->buffers[DATA] = padded(data, segment->bytes,
-				    segment_padded_bytes(segment, layout));
+
+	size_t size = segment_padded_bytes(segment, layout);
+
+	/* Reads are served from a draft until it is sealed. */
+	set->buffers[DATA] = set->key ? buffer_new(size)
+				      : padded(data, segment->bytes, size);
 	set->buffers[PARITY] =
 		buffer_new((size_t)(layout->blocks - layout->data) *
 			   segment->stripes * segment->block_bytes);
-	if (encode(set, layout))
+	if (encode(set, layout, data))
 		return -EIO;
 	for (unsigned p = 0; p < layout->width; p++)
 		for (unsigned i = layout->first[p]; i < layout->first[p + 1];
@@ -144,6 +189,20 @@ void shard_set_from_blocks(struct shard_set *set, struct segments *segments,
 			sum_block(set, p, i, at);
 	}
 	finish(set, positions);
+}
+
+struct link *segments_link(struct segments *segments, uint32_t member)
+{
+	mutex_lock(segments->lock);
+
+	int place = label_find(roster_label(segments->roster), member);
+	struct link *link =
+		place >= 0 && roster_online(segments->roster) & BIT(place)
+			? roster_link(segments->roster, place)
+			: NULL;
+
+	mutex_unlock(segments->lock);
+	return link;
 }
 
 uint64_t shard_set_put(const struct shard_set *set, uint64_t positions,
@@ -182,6 +241,7 @@ uint64_t shard_set_put(const struct shard_set *set, uint64_t positions,
 
 void shard_set_free(struct shard_set *set)
 {
+	segment_key_free(set->key);
 	for (size_t i = 0; i < COUNT_OF(set->buffers); i++)
 		buffer_drop(set->buffers[i]);
 	for (size_t i = 0; i < COUNT_OF(set->parts); i++)

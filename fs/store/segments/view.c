@@ -64,9 +64,12 @@ static int view_fill(struct segments *segments, uint64_t id,
 	int rc = load_record(segments, id, segment);
 
 	assert(mutex_is_held(segments->lock));
+	if (!rc && segment->encrypted != (segments->options->keyring != NULL))
+		rc = map_fail(segments->map);
 	if (rc)
 		return rc;
 	view->segments = segments;
+	view->key = NULL;
 	view->host_error = 0;
 	view->traffic = (struct mend_report){ 0 };
 	view->ahead = view->detoured = false;
@@ -140,6 +143,7 @@ int view_open(struct segments *segments, uint64_t id,
 
 void view_close(struct segment_view *view)
 {
+	segment_key_free(view->key);
 	cached_layout_drop(view->cached);
 	free((void *)view->segment.slices.table);
 	free(view);
@@ -231,6 +235,14 @@ void view_shard(const struct segment_view *view, unsigned position,
 				  position, shard);
 
 	assert(fits); /* view_load() saw to it */
+}
+
+struct segment_key *view_key(struct segment_view *view)
+{
+	if (view->segment.encrypted && !view->key)
+		view->key = segment_key_new(view->segments->options->keyring,
+					    &view->segment);
+	return view->key;
 }
 
 struct call *view_call(const struct segment_view *view, struct batch *batch,
@@ -336,20 +348,39 @@ bool view_is_outdated(const struct segment_view *view)
 	return rc == -ENOENT;
 }
 
-/* How many blocks are bad. A bad head alone counts as one. */
-static unsigned count_bad(const struct shard *shard, const uint8_t *bytes,
-			  const uint8_t expected[DIGEST_BYTES])
+static bool digests_hold(const struct shard *shard, const uint8_t *bytes,
+			 const struct segment_shard *entry)
 {
-	uint8_t found[DIGEST_BYTES];
+	uint8_t head[DIGEST_BYTES], macs[DIGEST_BYTES];
+
+	shard_digest(shard, bytes, head);
+	if (shard->has_macs)
+		digest(bytes + shard_mac_at(shard, 0, 0), shard->mac_bytes,
+		       macs);
+	return !memcmp(head, entry->digest, DIGEST_BYTES) &&
+	       (!shard->has_macs ||
+		!memcmp(macs, entry->mac_digest, DIGEST_BYTES));
+}
+
+/* How many blocks are bad. What is wrong outside them counts as one. */
+static unsigned count_bad(struct segment_view *view, const struct shard *shard,
+			  const uint8_t *bytes)
+{
+	struct segment_key *key = view_key(view);
 	unsigned bad = 0;
 
-	for (uint32_t i = 0; i < shard->slots * shard->stripes; i++)
-		bad += shard_check(shard, i, 0,
-				   bytes + shard_block_at(shard, i),
-				   shard->block_bytes,
-				   bytes + shard_sum_at(shard, i, 0)) != 0;
-	shard_digest(shard, bytes, found);
-	return bad ? bad : memcmp(found, expected, DIGEST_BYTES) != 0;
+	for (uint32_t i = 0; i < shard->slots * shard->stripes; i++) {
+		const uint8_t *block = bytes + shard_block_at(shard, i);
+
+		bad += shard_check(shard, i, 0, block, shard->block_bytes,
+				   bytes + shard_sum_at(shard, i, 0)) ||
+		       (key && shard_verify(key, shard, i, 0, block,
+					    shard->block_bytes,
+					    bytes + shard_mac_at(shard, i, 0)));
+	}
+	return bad ? bad
+		   : !digests_hold(shard, bytes,
+				   &view->segment.shards[shard->position]);
 }
 
 static bool judge(struct segment_view *view, const struct call *call,
@@ -366,8 +397,7 @@ static bool judge(struct segment_view *view, const struct call *call,
 		return false;
 	}
 
-	unsigned bad = count_bad(&shard, buffer->data,
-				 view->segment.shards[position].digest);
+	unsigned bad = count_bad(view, &shard, buffer->data);
 
 	if (bad)
 		view_note_bad(view, position, bad);

@@ -21,7 +21,7 @@ void fuzz_sample(struct writer *out, uint64_t *random)
 	};
 
 	label.journal_count = random_below(random, 3);
-	label_encode(&label, out);
+	label_encode(&label, NULL, out);
 	/* Most of the padding goes, so that mutations hit the fields. */
 	out->len = MIN(out->len, 400);
 }
@@ -41,12 +41,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t len)
 	struct label *label;
 	struct error error;
 
-	if (label_decode(bytes, len, &label, &error))
+	if (label_decode(bytes, len, NULL, &label, &error))
 		return 0;
-	label_encode(label, &first);
+	/* fuzz_encrypted.c has the key to write those. */
+	label->features &= ~(1u << FEATURE_ENCRYPTION);
+	label_encode(label, NULL, &first);
 	label_free(label);
-	EXPECT(!label_decode(first.data, first.len, &label, &error));
-	label_encode(label, &second);
+	EXPECT(!label_decode(first.data, first.len, NULL, &label, &error));
+	label_encode(label, NULL, &second);
 	label_free(label);
 	fuzz_expect_same(&first, &second);
 	return 0;

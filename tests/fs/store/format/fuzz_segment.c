@@ -23,6 +23,7 @@ void fuzz_sample(struct writer *out, uint64_t *random)
 		segment.slices =
 			(struct slices){ 3, 2 * SLICE_BYTES + 9, table };
 	}
+	segment.encrypted = random_below(random, 2);
 	segment_encode(&segment, out);
 	layout_free(layout);
 }
