@@ -16,7 +16,7 @@ _ncfs_value() {
 		__ltrim_colon_completions "$cur"
 		;;
 	--compress:*) _ncfs_offer 'zstd none' ;;
-	-o:* | --options:*) _ncfs_offer 'ro degraded allow_other relatime strictatime syncfs' ;;
+	-o:* | --options:*) _ncfs_offer 'ro degraded allow_other relatime strictatime syncfs writeback' ;;
 	*:*'|'*) _ncfs_offer "${2//|/ }" ;;
 	*:DIR) _filedir -d ;;
 	*:FILE* | *:PLAN* | *:OLD) _filedir ;;

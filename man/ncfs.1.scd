@@ -331,6 +331,11 @@ go to standard output. Messages and progress go to standard error.
 	For root: has Linux 6.18 and later pass *syncfs*(2) on. The mount then shows
 	as a loop device of the type *fuseblk.ncfs*.
 
+*writeback*
+	Lets the kernel gather small writes. They then reach the pool late and out of
+	order, *fsync*(2) covers only its own file's, and a full pool is reported by
+	*fsync* or *close*(2).
+
 *suid*, *dev*, *noexec*, *nosymfollow*, *sync*, *dirsync*, their opposites,
 *remount*, *debug* and the SELinux contexts are as in *mount*(8) and
 *mount.fuse3*(8). The default is *nosuid,nodev*, in _/etc/fstab_ too.

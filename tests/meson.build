@@ -115,6 +115,7 @@ script_tests = {
   'fs/mount/test_durability': {'threads': true},
   'fs/mount/test_posix': {},
   'fs/mount/test_reserving': {},
+  'fs/mount/test_writeback': {},
   'fs/store/journal/test_crash': {},
   'fs/store/reclaim/test_full': {},
   'fs/store/repair/test_rot': {},

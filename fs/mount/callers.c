@@ -101,6 +101,21 @@ bool caller_sets_attributes(pid_t pid)
 	       call == SYS_fchmod || call == SYS_fchmodat;
 }
 
+bool caller_writes(pid_t pid)
+{
+	static const long calls[] = { SYS_write,	   SYS_writev,
+				      SYS_pwrite64,	   SYS_pwritev,
+				      SYS_pwritev2,	   SYS_fallocate,
+				      SYS_copy_file_range, SYS_splice,
+				      SYS_sendfile,	   SYS_io_submit };
+	long call = system_call_of(pid);
+
+	for (size_t i = 0; i < COUNT_OF(calls); i++)
+		if (call == calls[i])
+			return true;
+	return false;
+}
+
 /* FROM-TO rw-s OFFSET MAJOR:MINOR INODE PATH */
 static void mapping_parse(const char *line, dev_t device, mapping_fn *found,
 			  void *context)

@@ -18,6 +18,8 @@ bool caller_is_dying(pid_t pid);
 
 /* Whether the call that it waits in is of the families of chmod or chown. */
 bool caller_sets_attributes(pid_t pid);
+/* Whether it is known to be one that changes a file's data. */
+bool caller_writes(pid_t pid);
 
 typedef void mapping_fn(void *context, uint64_t ino);
 

@@ -22,7 +22,6 @@
 #include "fs/mount/stalls.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <poll.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -226,25 +225,6 @@ static void *serve(void *context)
 	}
 	free(request.mem);
 	return NULL;
-}
-
-int dispatch_handshake(struct fuse_session *session)
-{
-	struct fuse_buf request = { 0 };
-	int rc;
-
-	do
-		rc = fuse_session_receive_buf(session, &request);
-	while (rc == -EINTR);
-	if (rc > 0)
-		fuse_session_process_buf(session, &request);
-	free(request.mem);
-	if (rc < 0)
-		return rc;
-	if (fuse_session_exited(session))
-		return -EPROTO;
-	return fcntl(fuse_session_fd(session), F_SETFL, O_NONBLOCK) ? -errno
-								    : 0;
 }
 
 int dispatch_new(struct fuse_session *session,

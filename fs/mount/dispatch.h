@@ -13,8 +13,6 @@ struct dispatch_calls {
 	void (*ended)(void *context); /* by an unmount or a failure */
 };
 
-/* Answers the kernel's first request, with no thread. */
-int dispatch_handshake(struct fuse_session *session);
 int dispatch_new(struct fuse_session *session,
 		 const struct dispatch_calls *calls, struct dispatch **made);
 void dispatch_start(struct dispatch *dispatch);

@@ -5,11 +5,13 @@
 #include "fs/base/text.h"
 #include "fs/base/util.h"
 #include "fs/mount/dispatch.h"
+#include "fs/mount/handshake.h"
 #include "fs/mount/loop.h"
 #include "fs/mount/newer.h"
 #include "fs/mount/pages.h"
 #include "fs/mount/remount.h"
 #include "fs/mount/requests.h"
+#include "fs/mount/setid.h"
 #include "fs/mount/stalls.h"
 #include "fs/mount/sync_hook.h"
 #include "fs/mount/syncs.h"
@@ -208,6 +210,7 @@ static void answer_now(void *context, const struct fuse_buf *request)
 {
 	struct served *served = context;
 
+	setid_overhear(request->mem);
 	if (!newer_answer(served, request->mem))
 		fuse_session_process_buf(served->session, request);
 }
@@ -253,7 +256,7 @@ static int session_start(struct served *served, struct guard *guard,
 				 complaint->text[0] ? complaint->text
 						    : "fusermount3 refused");
 
-	int rc = dispatch_handshake(served->session);
+	int rc = handshake(served);
 
 	if (rc)
 		return error_set(error, rc, "cannot serve %s: %s",
@@ -290,6 +293,7 @@ int mount_start(struct store *store, const struct mount_options *options,
 	pthread_once(&once, libfuse_log_install);
 	complaint = &libfuse_error;
 	mount->loop_fd = -1;
+	writers_init(&served->writers);
 	served->store = store;
 	served->untouched = served->read_only = options->read_only;
 	served->wake_fd = eventfd(0, EFD_CLOEXEC);
@@ -447,6 +451,7 @@ int mount_close(struct mount *mount)
 		tree_close(served->tree);
 	if (served->wake_fd >= 0)
 		close(served->wake_fd);
+	writers_clear(&served->writers);
 	free(served->flags.for_libfuse);
 	free(served->mountpoint);
 	free(mount);

@@ -1,5 +1,6 @@
 #include "fs/mount/newer.h"
 
+#include "fs/mount/opens.h"
 #include "fs/mount/pages.h"
 
 #include <sys/sysmacros.h>
@@ -31,8 +32,9 @@ static void on_statx(struct served *served, int fd,
 	if (!rc)
 		pages_count_in(served->pages, &stat);
 
+	unsigned seconds = served_show(served, &stat);
 	const struct statx_out out = {
-		.attr_valid = served_attr_seconds(served, header->nodeid),
+		.attr_valid = seconds,
 		.stat = {
 			.stx_mask = STATX_BASIC_STATS | (born ? STATX_BTIME : 0),
 			.stx_blksize = (uint32_t)stat.st_blksize,
@@ -65,6 +67,8 @@ static void on_tmpfile(struct served *served, int fd,
 				       .gid = header->gid };
 	struct tree_entry entry = { 0 };
 	int rc = tree_make(served->tree, header->nodeid, NULL, &what, &entry);
+	unsigned seconds = served_show(served, &entry.stat);
+	uint64_t handle = rc ? 0 : opens_note_writer(served, entry.stat.st_ino);
 	const struct {
 		struct fuse_entry_out entry;
 		struct fuse_open_out open;
@@ -72,13 +76,15 @@ static void on_tmpfile(struct served *served, int fd,
 		{ .nodeid = entry.stat.st_ino,
 		  .generation = entry.generation,
 		  .entry_valid = CACHE_SECONDS,
-		  .attr_valid = served_attr_seconds(served, entry.stat.st_ino),
+		  .attr_valid = seconds,
 		  .attr = wire_attr(&entry.stat) },
-		{ .open_flags = FOPEN_KEEP_CACHE },
+		{ .fh = handle, .open_flags = FOPEN_KEEP_CACHE },
 	};
 
-	if (wire_reply(fd, header->unique, rc, &out, sizeof(out)) && !rc)
+	if (wire_reply(fd, header->unique, rc, &out, sizeof(out)) && !rc) {
+		opens_end(served, entry.stat.st_ino, handle);
 		tree_forget(served->tree, entry.stat.st_ino, 1);
+	}
 }
 
 bool newer_answer(struct served *served, const struct fuse_in_header *header)

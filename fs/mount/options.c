@@ -45,6 +45,7 @@ static const struct option {
 	{ "nodiratime", false, MS_NODIRATIME, 0 },
 	{ "diratime", false, 0, MS_NODIRATIME },
 	{ "syncfs", false, 0, 0 },
+	{ "writeback", false, 0, 0 },
 };
 
 /* What is always so, or makes no difference, or comes back with a remount. */
@@ -108,6 +109,7 @@ static int take(struct mount_flags *flags, const char *text,
 	flags->set = (flags->set & ~option->cleared) | option->set;
 	flags->cleared = (flags->cleared | option->cleared) & ~option->set;
 	flags->syncfs |= !strcmp(text, "syncfs");
+	flags->writeback |= !strcmp(text, "writeback");
 	if (option->for_libfuse)
 		mount_flags_pass(flags, text);
 	return 0;

@@ -17,7 +17,7 @@ enum atime_mode {
 struct mount_flags {
 	unsigned long set, cleared; /* of mount(2) */
 	enum atime_mode atime;
-	bool syncfs;
+	bool syncfs, writeback;
 	char *for_libfuse; /* a list, or NULL */
 };
 

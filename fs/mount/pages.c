@@ -295,6 +295,7 @@ void pages_fetch_mapped(struct pages *pages)
 	struct writer inos = { 0 };
 
 	all_mappings(pages->served->device, ino_gather, &inos);
+	writers_list(&pages->served->writers, ino_gather, &inos);
 
 	size_t count = inos.len / sizeof(uint64_t);
 
@@ -331,9 +332,13 @@ static bool time_is_at_risk(struct pages *pages,
 	const struct fuse_setattr_in *set = wire_body(header);
 	uint64_t sought = header->nodeid;
 
-	/* During a truncate the kernel holds pages back. */
-	if ((set->valid & (FATTR_MTIME | FATTR_MTIME_NOW | FATTR_SIZE)) !=
-	    FATTR_MTIME)
+	/*
+	 * During a truncate the kernel holds pages back. Under the option
+	 * writeback it has sent them itself.
+	 */
+	if (pages->served->flags.writeback ||
+	    (set->valid & (FATTR_MTIME | FATTR_MTIME_NOW | FATTR_SIZE)) !=
+		    FATTR_MTIME)
 		return false;
 
 	unsigned notes = cached(pages, header->nodeid);
@@ -362,7 +367,8 @@ static bool needs_pages(struct pages *pages,
 			 NOTE_NEW_MODE) &&
 		       pages_in_doubt(pages, header->nodeid);
 	case FUSE_LSEEK:
-		return pages_in_doubt(pages, header->nodeid);
+		return pages_in_doubt(pages, header->nodeid) ||
+		       writers_have(&pages->served->writers, header->nodeid);
 	case FUSE_SETATTR:
 		return time_is_at_risk(pages, header);
 	case FUSE_IOCTL: /* the file may take no page afterwards */
@@ -382,7 +388,10 @@ static void put_off_run(struct job *job)
 
 	if (header->opcode == OPCODE_SYNCFS)
 		pages_fetch_mapped(pages);
-	else if (header->opcode == FUSE_SETATTR || header->opcode == FUSE_IOCTL)
+	else if (header->opcode == FUSE_SETATTR ||
+		 header->opcode == FUSE_IOCTL ||
+		 (header->opcode == FUSE_LSEEK &&
+		  writers_have(&pages->served->writers, header->nodeid)))
 		inos_fetch(pages, &header->nodeid, 1);
 	else
 		doubt_settle(pages, header->nodeid);

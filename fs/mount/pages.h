@@ -40,7 +40,10 @@ bool pages_put_off(struct pages *pages, const struct fuse_buf *request);
 
 /* These wait for the dispatch, so its threads must not call them. */
 
-/* Fetches the pages of the files that some process is seen to have mapped. */
+/*
+ * Fetches the pages of the files that some process is seen to have mapped, and
+ * under the option writeback of those that are open for writing.
+ */
 void pages_fetch_mapped(struct pages *pages);
 /* Fetches every page, which empties the kernel's cache. */
 void pages_fetch_all(struct pages *pages);

@@ -8,10 +8,11 @@
 
 #include "fs/base/util.h"
 #include "fs/mount/callers.h"
+#include "fs/mount/handshake.h"
 #include "fs/mount/ioctls.h"
 #include "fs/mount/opens.h"
 #include "fs/mount/pages.h"
-#include "fs/mount/setgid.h"
+#include "fs/mount/setid.h"
 #include "fs/tree/acl.h"
 
 #include <errno.h>
@@ -24,33 +25,8 @@
 
 #define STATFS_BLOCK_BYTES 4096
 #define INODE_COST_BYTES 256 /* to turn free space into free inodes */
-#define BACKGROUND_REQUESTS 24
 /* A copy cannot be interrupted, so the caller gets it in parts. */
 #define COPY_BYTES_MAX (128 * MIB)
-
-static void on_init(void *context, struct fuse_conn_info *conn)
-{
-	struct served *served = context;
-	const unsigned for_atimes[] = { [ATIME_NEVER] = FUSE_CAP_CACHE_SYMLINKS,
-					[ATIME_STRICT] =
-						FUSE_CAP_AUTO_INVAL_DATA };
-
-	served->capable = conn->capable;
-	served->protocol = conn->proto_minor;
-	/*
-	 * Not the writeback cache, which would reorder writes and hide ENOSPC.
-	 * Not HANDLE_KILLPRIV or ATOMIC_O_TRUNC: the kernel sends a setattr.
-	 */
-	conn->want = conn->capable &
-		     (FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO |
-		      FUSE_CAP_PARALLEL_DIROPS | FUSE_CAP_READDIRPLUS |
-		      FUSE_CAP_EXPORT_SUPPORT | FUSE_CAP_POSIX_ACL |
-		      FUSE_CAP_DONT_MASK | FUSE_CAP_IOCTL_DIR |
-		      for_atimes[served->flags.atime]);
-	/* This bounds reads too. */
-	conn->max_write = MIN(conn->max_write, TREE_IO_BYTES_MAX);
-	conn->max_background = BACKGROUND_REQUESTS;
-}
 
 /* Under the option syncfs, umount(2) waits for this. */
 static void on_destroy(void *context)
@@ -73,14 +49,15 @@ static unsigned name_seconds(uint64_t ino)
 static struct fuse_entry_param param_of(fuse_req_t req,
 					const struct tree_entry *entry)
 {
-	return (struct fuse_entry_param){
+	struct fuse_entry_param param = {
 		.ino = entry->stat.st_ino,
 		.generation = entry->generation,
 		.attr = entry->stat,
-		.attr_timeout =
-			served_attr_seconds(served_of(req), entry->stat.st_ino),
 		.entry_timeout = name_seconds(entry->stat.st_ino),
 	};
+
+	param.attr_timeout = served_show(served_of(req), &param.attr);
+	return param;
 }
 
 static void reply_entry(fuse_req_t req, int rc, const struct tree_entry *entry)
@@ -150,14 +127,12 @@ static void on_forget_multi(fuse_req_t req, size_t count,
 	fuse_reply_none(req);
 }
 
-static void reply_stat(fuse_req_t req, int rc, const struct stat *stat)
+static void reply_stat(fuse_req_t req, int rc, struct stat *stat)
 {
 	if (rc)
 		reply_status(req, rc);
 	else
-		fuse_reply_attr(
-			req, stat,
-			served_attr_seconds(served_of(req), stat->st_ino));
+		fuse_reply_attr(req, stat, served_show(served_of(req), stat));
 }
 
 static void on_getattr(fuse_req_t req, fuse_ino_t ino,
@@ -191,7 +166,7 @@ static void on_setattr(fuse_req_t req, fuse_ino_t ino, struct stat *stat,
 	if (set & FUSE_SET_ATTR_MTIME_NOW)
 		stat->st_mtim.tv_nsec = UTIME_NOW;
 
-	int rc = setgid_amend(req, ino, &fields, stat);
+	int rc = setid_amend(req, ino, &fields, stat);
 
 	if (fields == TREE_MODE && tree_has_flags(tree_of(req)) &&
 	    !caller_sets_attributes(fuse_req_ctx(req)->pid))
@@ -530,7 +505,7 @@ static void on_lseek(fuse_req_t req, fuse_ino_t ino, off_t from, int whence,
 }
 
 const struct fuse_lowlevel_ops request_ops = {
-	.init = on_init,
+	.init = handshake_choose,
 	.destroy = on_destroy,
 	.lookup = on_lookup,
 	.forget = on_forget,
@@ -546,6 +521,7 @@ const struct fuse_lowlevel_ops request_ops = {
 	.rmdir = on_rmdir,
 	.rename = on_rename,
 	.open = opens_file,
+	.release = opens_release,
 	.read = on_read,
 	.write = on_write,
 	.fsync = on_fsync,

@@ -50,8 +50,15 @@ bool served_is_in_place(const struct served *served)
 	return topmost;
 }
 
-unsigned served_attr_seconds(struct served *served, uint64_t ino)
+unsigned served_show(struct served *served, struct stat *stat)
 {
+	uint64_t ino = stat->st_ino;
+
+	/* The kernel may hold all its data. With no block, tar would store
+	 * none. */
+	if (served->flags.writeback && S_ISREG(stat->st_mode) &&
+	    !stat->st_blocks)
+		stat->st_blocks = 1;
 	if (served->flags.atime == ATIME_STRICT || ino == TREE_SNAPSHOTS ||
 	    pages_in_doubt(served->pages, ino))
 		return 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fs/mount/options.h"
+#include "fs/mount/writers.h"
 #include "fs/tree/tree.h"
 
 #include <fuse_lowlevel.h>
@@ -16,10 +17,12 @@ struct served {
 	struct dispatch *dispatch;
 	struct pages *pages;
 	struct syncs *syncs;
+	struct writers writers; /* under the option writeback */
 	struct mount_flags flags;
 	char *mountpoint;
 	_Atomic dev_t device; /* 0 until it is served */
 	unsigned capable;     /* what the kernel offered */
+	bool drops_setid;     /* the kernel leaves that to us */
 	unsigned protocol;    /* its minor version */
 	/*
 	 * It has never been writable. Only the dispatch then uses the store, so
@@ -53,5 +56,5 @@ static inline void reply_status(fuse_req_t req, int rc)
 
 /* Whether the mount point still leads to this mount. */
 bool served_is_in_place(const struct served *served);
-/* How long the kernel may keep an inode's attributes. */
-unsigned served_attr_seconds(struct served *served, uint64_t ino);
+/* Makes attributes fit for the kernel. Returns how long it may keep them. */
+unsigned served_show(struct served *served, struct stat *stat);

@@ -15,7 +15,8 @@
 # A script runs in an empty directory under $TMPDIR, with an index cache of its
 # own, and stops at the first command that fails. When it ends, its mounts and
 # processes go, and a sanitizer report from any of them fails it.
-# NCFS_TEST_KEEP=1 leaves the files.
+# NCFS_TEST_KEEP=1 leaves the files. pool_mount adds the options in
+# NCFS_TEST_OPTIONS to its own.
 
 set -Eeuo pipefail
 shopt -s inherit_errexit
@@ -247,7 +248,7 @@ pool_create() {
 pool_mount() {
 	require_fuse
 	mkdir -p "$2"
-	expect_status 0 ncfs mount "$@"
+	expect_status 0 ncfs mount "$@" ${NCFS_TEST_OPTIONS:+-o "$NCFS_TEST_OPTIONS"}
 }
 
 # pool_unmount MOUNTPOINT

@@ -109,11 +109,24 @@ test_setuid_and_setgid() {
 	chown 11 mnt/file
 	expect_stat %a mnt/file 755
 
-	# A write also drops file capabilities.
+	# Only its owner may demote it by a chown, and a writer by any descriptor.
+	chmod 6755 mnt/file
+	expect_error 1 'not permitted' as 12 perl -e 'chown(-1, -1, "mnt/file") or warn($!), exit 1'
+	expect_stat %a mnt/file 6755
+	as 12 echo more >>mnt/file
+	expect_stat %a mnt/file 755
+	chmod 6755 mnt/file
+	perl -e 'chown(-1, -1, "mnt/file") or exit 1'
+	expect_stat %a mnt/file 755
+
+	# A write also drops file capabilities, also after one that found none.
+	chmod 4755 mnt/file
+	echo more >>mnt/file
 	setfattr -n security.capability \
 		-v 0x0100000200200000000000000000000000000000 mnt/file
 	echo more >>mnt/file
 	expect_equal "$(getfattr -m - mnt/file)" ""
+	expect_stat %a mnt/file 4755
 
 	install -m 4755 -o 12 "$(command -v id)" mnt/id
 	expect_equal "$(as 11 mnt/id -u)" 12
