@@ -3,8 +3,10 @@
 #include "fs/base/log.h"
 #include "fs/base/memory.h"
 
+#include <sched.h>
 #include <signal.h>
 #include <string.h>
+#include <unistd.h>
 
 struct workers {
 	pthread_mutex_t lock; /* all below */
@@ -17,6 +19,19 @@ struct workers {
 	void *context;
 	pthread_t threads[];
 };
+
+/* Else it would inherit what its starter has set for itself alone. */
+static void schedule_as_process(pthread_t thread)
+{
+	struct sched_param priority;
+	cpu_set_t set;
+
+	if (!sched_getparam(getpid(), &priority))
+		pthread_setschedparam(thread, sched_getscheduler(getpid()),
+				      &priority);
+	if (!sched_getaffinity(getpid(), sizeof(set), &set))
+		pthread_setaffinity_np(thread, sizeof(set), &set);
+}
 
 pthread_t thread_start(void *(*run)(void *context), void *context)
 {
@@ -33,6 +48,7 @@ pthread_t thread_start(void *(*run)(void *context), void *context)
 		log_error("cannot start a thread: %s", strerror(rc));
 		abort();
 	}
+	schedule_as_process(thread);
 	return thread;
 }
 

@@ -15,7 +15,8 @@
 #include <sys/sysmacros.h>
 
 #define PROC_PATH_BYTES 48
-#define ASLEEP_TRIES 100 /* a request may be here before its caller sleeps */
+#define PROCESSOR_FIELD 39 /* of /proc/PID/stat */
+#define ASLEEP_TRIES 100   /* a request may be here before its caller sleeps */
 
 static FILE *proc_open(pid_t pid, const char *name)
 {
@@ -69,6 +70,24 @@ bool caller_is_dying(pid_t pid)
 	       mask_read(pid, "SigBlk:", &blocked) &&
 	       (own | shared) & ~(caught | blocked) &
 		       (BIT(SIGQUIT - 1) | BIT(SIGABRT - 1));
+}
+
+int caller_processor(pid_t pid)
+{
+	FILE *file = proc_open(pid, "stat");
+	char text[1024];
+
+	if (!file)
+		return -1;
+	text[fread(text, 1, sizeof(text) - 1, file)] = '\0';
+	fclose(file);
+
+	/* The second field is its name, which may hold anything. */
+	const char *at = strrchr(text, ')');
+
+	for (unsigned field = 2; at && field < PROCESSOR_FIELD; field++)
+		at = strchr(at + 1, ' ');
+	return at ? (int)strtol(at, NULL, 10) : -1;
 }
 
 /* -1: that is hidden. */

@@ -13,6 +13,8 @@
  * Where /proc does not tell, user 0 has them all.
  */
 bool caller_is_capable(pid_t pid, uid_t uid, unsigned capability, bool global);
+/* The processor that it ran on last, or -1. */
+int caller_processor(pid_t pid);
 /* Whether a signal waits that will end it. */
 bool caller_is_dying(pid_t pid);
 

@@ -9,6 +9,7 @@
  *    once it sleeps for a backend, or spins for one while a request waits.
  * 3. While requests flow, one idle thread is the watcher. It takes the role if
  *    that has lain free for a whole tick, so no request holds up the others.
+ * 4. The reader moves to the processor of a busy caller: see escort.h.
  *
  * With no requests, every thread sleeps without a timer.
  */
@@ -19,6 +20,7 @@
 #include "fs/base/util.h"
 #include "fs/base/waiting.h"
 #include "fs/base/workers.h"
+#include "fs/mount/escort.h"
 #include "fs/mount/stalls.h"
 
 #include <errno.h>
@@ -37,6 +39,7 @@ struct dispatch {
 	struct fuse_session *session;
 	struct dispatch_calls calls;
 	struct stalls *stalls;
+	struct escort *escort;
 	atomic_uint slots; /* of the stalls, that threads have taken */
 	atomic_bool
 		taking; /* the reader may have a request that is not counted */
@@ -96,6 +99,7 @@ static bool receive(struct dispatch *dispatch, struct fuse_buf *request)
 			stop(dispatch);
 			dispatch->calls.ended(dispatch->calls.context);
 		} else if (!waiting_spin(sleep_ns)) {
+			escort_leave(dispatch->escort);
 			poll(fds, COUNT_OF(fds), -1);
 		}
 	}
@@ -177,6 +181,7 @@ static void role_take(struct dispatch *dispatch, bool idle)
 {
 	pthread_mutex_lock(&dispatch->lock);
 	if (idle || dispatch->reading) {
+		escort_leave(dispatch->escort);
 		dispatch->idle += !idle;
 		stand_by(dispatch);
 	}
@@ -195,6 +200,7 @@ static void on_waiting(void *context, bool briefly)
 	if (briefly && poll(&device, 1, 0) <= 0)
 		return;
 	waiting_listen(NULL, NULL);
+	escort_leave(dispatch->escort);
 	pthread_mutex_lock(&dispatch->lock);
 	if (!dispatch->reading && !dispatch->handing_over) {
 		dispatch->handing_over = true;
@@ -213,6 +219,12 @@ static void *serve(void *context)
 	while (receive(dispatch, &request)) {
 		bool hand_over = likely_to_take_long(&request);
 
+		const struct fuse_in_header *header = request.mem;
+
+		if (hand_over)
+			escort_leave(dispatch->escort);
+		else
+			escort_follow(dispatch->escort, (pid_t)header->pid);
 		role_lay_down(dispatch, hand_over);
 		waiting_listen(hand_over ? NULL : on_waiting, dispatch);
 		stalls_enter(dispatch->stalls, slot, request.mem);
@@ -223,6 +235,7 @@ static void *serve(void *context)
 		waiting_listen(NULL, NULL);
 		role_take(dispatch, false);
 	}
+	escort_leave(dispatch->escort);
 	free(request.mem);
 	return NULL;
 }
@@ -240,6 +253,7 @@ int dispatch_new(struct fuse_session *session,
 	dispatch->session = session;
 	dispatch->calls = *calls;
 	dispatch->stop_fd = stop_fd;
+	dispatch->escort = escort_new();
 	pthread_mutex_init(&dispatch->lock, NULL);
 	pthread_cond_init(&dispatch->wanted, NULL);
 	dispatch->stalls = stalls_new(fuse_session_fd(session), calls->pause,
@@ -292,6 +306,7 @@ int dispatch_free(struct dispatch *dispatch)
 	int rc = dispatch->failure;
 
 	stalls_free(dispatch->stalls);
+	escort_free(dispatch->escort);
 	close(dispatch->stop_fd);
 	pthread_cond_destroy(&dispatch->wanted);
 	pthread_mutex_destroy(&dispatch->lock);

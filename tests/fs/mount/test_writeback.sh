@@ -86,7 +86,7 @@ os.write(other, b'later')
 os.fsync(other)
 os.kill($pid, 9)"
 	wait_until 30 has_ended "$pid"
-	pool_mount tank.conf mnt
+	expect_status 0 ncfs mount tank.conf mnt
 	expect_equal "$(<mnt/other)" later
 	cmp -n "$(stat -c %s mnt/file)" want mnt/file
 	pool_unmount mnt
