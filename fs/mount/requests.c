@@ -171,6 +171,8 @@ static void on_setattr(fuse_req_t req, fuse_ino_t ino, struct stat *stat,
 	if (fields == TREE_MODE && tree_has_flags(tree_of(req)) &&
 	    !caller_sets_attributes(fuse_req_ctx(req)->pid))
 		fields |= TREE_FOR_WRITE;
+	if (set & FUSE_SET_ATTR_CTIME)
+		fields |= TREE_CTIME;
 	reply_stat(req, rc ? rc : tree_setattr(tree_of(req), ino, fields, stat),
 		   stat);
 }

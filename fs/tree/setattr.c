@@ -40,7 +40,7 @@ static int setattr(struct tree *tree, struct inode *inode, unsigned fields,
 		   struct stat *stat)
 {
 	struct timespec now = tree_now(tree);
-	int rc = setattr_check(inode, fields, stat);
+	int rc = setattr_check(inode, fields & ~TREE_CTIME, stat);
 
 	inode->ctime = now;
 	if (!rc && fields & TREE_SIZE) {
@@ -51,6 +51,8 @@ static int setattr(struct tree *tree, struct inode *inode, unsigned fields,
 		rc = time_set(&inode->atime, stat->st_atim, now);
 	if (!rc && fields & TREE_MTIME)
 		rc = time_set(&inode->mtime, stat->st_mtim, now);
+	if (!rc && fields & TREE_CTIME)
+		rc = time_set(&inode->ctime, stat->st_ctim, now);
 	if (!rc && fields & TREE_MODE) {
 		inode->mode =
 			(inode->mode & S_IFMT) | (stat->st_mode & MODE_BITS);

@@ -127,6 +127,7 @@ enum tree_field {
 	/* With the mode alone: an append-only file may lose setuid and setgid.
 	 */
 	TREE_FOR_WRITE = 1 << 6,
+	TREE_CTIME = 1 << 7, /* from a kernel that keeps the times itself */
 };
 
 /* Takes `fields` from `stat`, then fills it. A time may be UTIME_NOW. */

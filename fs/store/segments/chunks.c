@@ -15,7 +15,7 @@ struct chunk {
 	struct chunks *chunks;
 	struct segment_view *view; /* its thread's, while it loads */
 	uint64_t reader, segment;
-	uint32_t at, len;
+	uint32_t tag, at, len;
 	struct buffer *buffer; /* once it has loaded; NULL if that failed */
 	size_t skip;
 	bool loading, passed, listed;
@@ -165,6 +165,7 @@ bool chunks_add(struct chunks *chunks, uint64_t reader,
 		.view = view,
 		.reader = reader,
 		.segment = view->segment.id,
+		.tag = view->segment.shards[0].tag,
 		.at = at,
 		.len = len,
 		.loading = true,
@@ -202,13 +203,15 @@ uint64_t chunks_pass(struct chunks *chunks, uint64_t reader, uint64_t segment,
 }
 
 /* The chunk that has the lowest byte of the range. */
-static struct chunk *find(const struct chunks *chunks, uint64_t segment,
-			  uint32_t at, uint32_t end)
+static struct chunk *find(const struct chunks *chunks,
+			  const struct segment *segment, uint32_t at,
+			  uint32_t end)
 {
 	struct chunk *first = NULL;
 
 	for (struct chunk *chunk = chunks->list; chunk; chunk = chunk->next)
-		if (chunk->segment == segment && chunk->at < end &&
+		if (chunk->segment == segment->id &&
+		    chunk->tag == segment->shards[0].tag && chunk->at < end &&
 		    chunk->at + chunk->len > at &&
 		    (!first || chunk->at < first->at))
 			first = chunk;
@@ -229,8 +232,8 @@ static void count_served(struct chunk *chunk, uint32_t at, uint32_t end)
  * Gives the bytes from `at` on if a chunk has them, and else NULL. Either way
  * it lowers `*end` to where that stops being so.
  */
-static struct buffer *take(struct chunks *chunks, uint64_t segment, uint32_t at,
-			   uint32_t *end, size_t *skip)
+static struct buffer *take(struct chunks *chunks, const struct segment *segment,
+			   uint32_t at, uint32_t *end, size_t *skip)
 {
 	struct buffer *buffer = NULL;
 
@@ -274,7 +277,7 @@ int chunks_read(struct chunks *chunks, struct segment_view *view, uint32_t at,
 		return view_read(view, at, len, out, skip);
 	for (uint32_t from = at, end; from < at + len; from = end) {
 		end = at + len;
-		*out = take(chunks, view->segment.id, from, &end, skip);
+		*out = take(chunks, &view->segment, from, &end, skip);
 
 		int rc =
 			*out ? 0 : view_read(view, from, end - from, out, skip);

@@ -1,7 +1,7 @@
 /*
- * Ranges of segments that threads read before anyone asks. A segment's bytes
- * never change, so a chunk cannot go stale. It is no cache either: it goes once
- * it has served as many bytes as it holds.
+ * Ranges of segments that threads read before anyone asks. A segment's stored
+ * bytes change only along with its shards' tags, so a chunk serves only views
+ * with its tag. It is no cache: it goes once it has served as much as it holds.
  */
 #pragma once
 

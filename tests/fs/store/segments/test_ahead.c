@@ -2,6 +2,8 @@
 #include "codec/random.h"
 #include "fs/base/util.h"
 #include "fs/base/workers.h"
+#include "fs/store/compression.h"
+#include "fs/store/extents.h"
 #include "tests/recovery/fixture.h"
 #include "tests/support/unit.h"
 
@@ -119,6 +121,40 @@ static void a_chunk_that_fails_costs_only_the_lost_bytes(void)
 	fixture_end(&pool);
 }
 
+static void recompress(unsigned level)
+{
+	struct segment_health health = { 0 };
+	struct mend_report report = { 0 };
+
+	store_set_compression(pool.store, level);
+	while (!store_segment_next(pool.store, health.id, &health))
+		REQUIRE(store_recompress(pool.store, health.id, &report) >= 0);
+}
+
+static void a_chunk_does_not_outlive_the_form_of_its_segment(void)
+{
+	start("raid6");
+	for (unsigned file = 0; file < FILES; file++) {
+		for (size_t at = 0; at < pool.file_bytes; at++)
+			pool.model[file][at] &= 7;
+		REQUIRE_EQUAL(
+			store_begin(pool.store, STORE_GROW, pool.file_bytes),
+			0);
+		extents_write(pool.store, file + 1, 0, pool.model[file],
+			      pool.file_bytes, &pool.mapped[file]);
+		REQUIRE_EQUAL(store_end(pool.store, 0), 0);
+	}
+	fixture_close(&pool);
+	fixture_open(&pool);
+	recompress(1);
+	read_in_steps(0, 10);
+	recompress(0);
+	read_in_steps(10, 30);
+	recompress(1);
+	read_in_steps(30, FILES);
+	fixture_end(&pool);
+}
+
 static void *read_a_third(void *context)
 {
 	unsigned first = *(unsigned *)context;
@@ -144,4 +180,5 @@ UNIT_MAIN(UNIT(small_reads_in_order_share_their_calls),
 	  UNIT(random_reads_fetch_only_themselves),
 	  UNIT(a_stream_sees_writes_and_outlives_disks),
 	  UNIT(a_chunk_that_fails_costs_only_the_lost_bytes),
+	  UNIT(a_chunk_does_not_outlive_the_form_of_its_segment),
 	  UNIT(streams_run_side_by_side))
