@@ -17,7 +17,8 @@ makes its shard from those of two others. For that, nodes must reach each other
 at the addresses in the pool file.
 
 Every connection is TLS 1.3 with the pool's key. Whoever holds the key can read
-and erase all that the node stores. The files in _DIR_ are not encrypted.
+and erase all that the node stores. The files in _DIR_ are encrypted only if the
+pool was created with *--encrypt*; the node never gets the key to that.
 
 One host writes to a node at a time. Another takes over once the first has
 ended, or has been silent for the lease. The first is then refused for good,

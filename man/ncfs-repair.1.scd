@@ -61,6 +61,9 @@ elsewhere, and in *ncfs status*.
 *--key* _FILE_
 	The key of a _NEW_ that is the pool's first node.
 
+*--passphrase-file* _FILE_
+	For an encrypted pool that is not mounted: see *ncfs*(1).
+
 *--degraded*
 	Writes even if the pool has half of its backends or fewer, counting the new
 	ones. See the mount option *degraded* in *ncfs*(1).

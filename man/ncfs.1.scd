@@ -32,6 +32,7 @@ ncfs - create, mount and look after a pool that outlives its disks
 *ncfs import* _POOL_ [_OPTION_...] _BACKEND_...++
 *ncfs import* [_POOL_] *--scan* _DIR_... [*--id* _ID_]++
 *ncfs destroy* _POOL_ *--yes* [*--json*]++
+*ncfs passphrase* _POOL_ [*--passphrase-file* _OLD_] [*--new-passphrase-file* _NEW_]++
 *ncfs keygen* _FILE_++
 *ncfs help* [_COMMAND_]
 
@@ -205,6 +206,11 @@ go to standard output. Messages and progress go to standard error.
 	rest are erased, the pool file stays, and it exits with 1: run it again, as
 	after an interruption. A directory with no label only gets a warning.
 
+*passphrase*
+	Changes the passphrase of an encrypted pool, mounted or not, by writing its
+	labels. After an interruption the pool has either the old one or the new. The old
+	one still opens old copies of the labels, as on a backend that is away.
+
 *keygen*
 	Writes a key for a pool and its nodes to share. It never overwrites.
 
@@ -235,6 +241,19 @@ go to standard output. Messages and progress go to standard error.
 
 *--key* _FILE_ (create, import, add, replace)
 	The key that the pool's nodes hold. The pool file records its path.
+
+*--encrypt* (create)
+	Encrypts and authenticates all that the pool stores, on its backends and in its
+	index. *A lost passphrase is lost data.* It cannot be turned on or off later.
+
+*--passphrase-file* _FILE_ (all that open a pool)
+	The passphrase is all of _FILE_ but its last line's end. Without the option it
+	comes from the pool file's *passphrase-file*, then from a systemd credential (see
+	*ENVIRONMENT*), and last from the terminal. A command on a mounted pool needs
+	none, except *passphrase*. *status* never asks, and does without.
+
+*--new-passphrase-file* _FILE_ (passphrase)
+	Likewise for the new one; without it, the terminal is asked twice.
 
 *--limit* _RATE_ (scrub, replace, add, remove, convert)
 	At most _RATE_ bytes a second are checked, or written.
@@ -283,10 +302,10 @@ go to standard output. Messages and progress go to standard error.
 *--interval* _SECONDS_, *--count* _N_ (status)
 	With *--watch*: the time between drawings, by default 1; and how many.
 
-*--degraded* (replace, add, remove, convert)
+*--degraded* (replace, add, remove, convert, passphrase)
 	As the mount option *degraded*, for a pool that is not mounted.
 
-*--json* (all but mount, umount and keygen; create only with *--dry-run*)
+*--json* (all but mount, umount, passphrase and keygen; create only with *--dry-run*)
 	See *JSON*.
 
 *--prometheus* (status)
@@ -430,7 +449,12 @@ With no _POOL_, *pools* is a list of these.
 
 *features*
 	Those in use that version 0.1 does not have: *snapshots*, *clones*,
-	*compression*.
+	*compression*, *encryption*.
+
+*encrypted*, *locked*
+	Whether the pool is; and whether it was looked at without its passphrase. *space*
+	and *segments* are then as of the last unmount, *tolerates* is the least that it
+	can be, and what only the records tell is 0 or null.
 
 *compress*, *compression_ratio*
 	That setting; and the size of the stored data over the room that it takes
@@ -573,6 +597,10 @@ and *needs_remount*, a list of keys.
 	Where the index is kept. The default is _$XDG_CACHE_HOME/ncfs_, or else
 	_/var/cache/ncfs_ for root and _~/.cache/ncfs_ for others. It must be on a
 	local file system. Deleting an index costs one rebuild of it from the pool.
+
+*CREDENTIALS_DIRECTORY*
+	Set by systemd. The passphrase is the credential *ncfs.passphrase.*_ID_, with the
+	pool's id, or else *ncfs.passphrase*.
 
 *NO_COLOR*
 	If it is not empty, *status --watch* uses no colour.

@@ -59,6 +59,13 @@ credentials = /etc/ncfs/offsite.credentials
 *key* = _FILE_
 	The key from *ncfs keygen*, for *ncfs://* backends.
 
+*encrypted* = *yes* | *no*
+	Written by *ncfs create --encrypt* and *ncfs import*. With *yes*, backends that
+	claim not to be encrypted are refused. Changing it changes no pool.
+
+*passphrase-file* = _FILE_
+	Holds the passphrase of an encrypted pool: see *ncfs*(1).
+
 *deadline* = _DURATION_
 	A backend that is silent for so long has failed. Default 30s; at most 1d.
 

@@ -13,7 +13,8 @@ build_packages=(
 )
 test_packages=(
 	acl attr bash-completion bindfs bzip2 e2fsprogs fio git inotify-tools
-	iproute2 jq libcunit1-dev openssl procps python3 rsync sqlite3 strace xz-utils
+	iproute2 jq libcunit1-dev openssl procps python3 python3-cryptography rsync
+	sqlite3 strace xz-utils zstd
 )
 # These bring LVM, and enable system services.
 s3_packages=(ceph-mon ceph-osd curl radosgw)

@@ -10,7 +10,8 @@ FIGURES = {
     "disk_mib": "on all disks, MiB",
 }
 # Each ratio is taken within a repeat.
-PAIRS = [("zstd", "plain"), ("zstd", "btrfs")]
+PAIRS = [("zstd", "plain"), ("zstd", "btrfs"),
+         ("encrypted", "plain"), ("encrypted", "gocryptfs")]
 
 subjects = [subject.split("/") for subject in sys.argv[1:]]
 peers = list(dict.fromkeys(peer for peer, _ in subjects))

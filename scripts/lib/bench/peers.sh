@@ -5,7 +5,7 @@
 # outlive the namespaces.
 
 # A workload may add to these, for ncfs and for btrfs.
-create_options=() mount_options=()
+create_options=() ncfs_mount_options=() mount_options=()
 
 # await SECONDS COMMAND...
 await() {
@@ -42,7 +42,7 @@ passthrough_start() {
 
 ncfs_start() {
 	ncfs create pool.conf --layout "${peer#ncfs:}" "${create_options[@]}" member{1..6}
-	ncfs mount pool.conf "$mnt"
+	ncfs mount pool.conf "$mnt" "${ncfs_mount_options[@]}"
 }
 
 # ncfs_without_two COMMAND...: read-only, so that the two miss nothing.
