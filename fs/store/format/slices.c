@@ -127,9 +127,7 @@ static uint32_t squeeze(struct compressor *compressor, const uint8_t *plain,
 			uint32_t len, uint8_t *out)
 {
 	/* The sample cannot see noise that repeats itself. */
-	bool noise = looks_like_noise(plain, len);
-
-	if (noise && compressor->untried) {
+	if (compressor->untried && looks_like_noise(plain, len)) {
 		compressor->untried--;
 		return 0;
 	}
@@ -140,7 +138,7 @@ static uint32_t squeeze(struct compressor *compressor, const uint8_t *plain,
 
 	if (!ZSTD_isError(got))
 		return (uint32_t)got;
-	if (noise)
+	if (looks_like_noise(plain, len))
 		compressor->untried = NOISE_TRIAL_EVERY - 1;
 	return 0;
 }
