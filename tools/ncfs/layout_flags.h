@@ -8,7 +8,8 @@
 
 /* clang-format off */
 #define LAYOUT_FLAGS(must) \
-	{ "layout", "LAYOUT", "the code, as listed below", .required = must }, \
+	{ "layout", "LAYOUT", "the code, as listed below", \
+	  .required = (must) }, \
 	{ "block-size", "N", \
 	  .help = "the unit that the code combines: a multiple of 4K" }, \
 	{ "segment-size", "N", \

@@ -82,7 +82,7 @@ static int open_segment(struct files *files, uint64_t id,
 	return rc;
 }
 
-/* Of the span's share of the stored bytes, so reads in order still adjoin. */
+/* Of its share of the stored bytes, so reads in order still adjoin. */
 static bool announce(const struct segment_view *view, const struct span *span)
 {
 	const struct slices *slices = &view_segment(view)->slices;

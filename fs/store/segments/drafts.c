@@ -161,6 +161,23 @@ bool draft_is_sizeable(const struct segments *segments, uint32_t bytes)
 	       MIN(LOGGED_BYTES_MAX, space_segment_bytes(segments->roster) / 4);
 }
 
+/* For the commit that awaits it. */
+static void draft_keep_records(struct draft *draft,
+			       const struct segment *segment)
+{
+	struct writer record = { 0 };
+	struct key key;
+
+	key_make(&key, KEY_SEGMENT, draft->id);
+	segment_encode(segment, &record);
+	change_put(&draft->records, &key, record.data, record.len);
+	free(record.data);
+	/* The frame ends before any later change of its usage. */
+	if (segment->slices.level && draft->awaited == draft->fill &&
+	    draft->awaited_live == usage_get(draft->segments, draft->id))
+		usage_log(draft->segments, draft->id, &draft->records);
+}
+
 static void finish(struct draft *draft, const struct segment *segment)
 {
 	struct segments *segments = draft->segments;

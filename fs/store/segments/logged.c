@@ -5,21 +5,6 @@
 #include <errno.h>
 #include <string.h>
 
-void draft_keep_records(struct draft *draft, const struct segment *segment)
-{
-	struct writer record = { 0 };
-	struct key key;
-
-	key_make(&key, KEY_SEGMENT, draft->id);
-	segment_encode(segment, &record);
-	change_put(&draft->records, &key, record.data, record.len);
-	free(record.data);
-	/* The frame ends before any later change of its usage. */
-	if (segment->slices.level && draft->awaited == draft->fill &&
-	    draft->awaited_live == usage_get(draft->segments, draft->id))
-		usage_log(draft->segments, draft->id, &draft->records);
-}
-
 /* Adds a draft's records to the frame, or else its bytes. */
 static void cover(struct segments *segments, struct draft *draft,
 		  struct writer *frame)

@@ -231,8 +231,6 @@ void usage_restate(struct segments *segments, const struct segment *old,
 /* Adds the change that sets its usage record to what it is now. */
 void usage_log(struct segments *segments, uint64_t segment,
 	       struct writer *changes);
-/* Once it is sealed, keeps what the commit that awaits it needs. */
-void draft_keep_records(struct draft *draft, const struct segment *segment);
 /* A level of compression, or 0 while the labels do not allow any. */
 unsigned level_allowed(const struct segments *segments, unsigned level);
 /* Whether a draft has too much for the journal, so is worth a segment. */

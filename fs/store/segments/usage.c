@@ -69,7 +69,7 @@ static void save(struct segments *segments, uint64_t segment,
  */
 static uint64_t stored_of(struct usage usage, const struct slices *slices)
 {
-	if (!slices->level)
+	if (!slices->plain_bytes)
 		return usage.live;
 	if (usage.share)
 		return usage.share;

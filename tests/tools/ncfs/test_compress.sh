@@ -97,6 +97,21 @@ test_a_pool_holds_more_than_its_size_and_says_why_it_must() {
 	cmp text mnt/text
 }
 
+test_clients_go_on_while_it_converts() {
+	local how clients
+	fill --compress zstd:1
+	fio --name=clients --directory=mnt --numjobs=3 --size=4M --loops=4 --rw=randwrite \
+		--bsrange=1k-64k --bs_unaligned --fsync=50 --buffer_compress_percentage=60 \
+		--refill_buffers --verify=crc32c --verify_backlog=64 --output=fio.log &
+	clients=$!
+	for how in none zstd:2 none zstd:1; do
+		expect_status 0 ncfs convert mnt --compress "$how"
+	done
+	wait "$clients" || fail "$(<fio.log)"
+	expect_status 0 ncfs scrub mnt
+	expect_same source mnt/data
+}
+
 test_a_wrong_name_or_level_is_refused() {
 	local how
 	expect_status 0 ncfs create tank.conf --layout raid5 d{1..3}
