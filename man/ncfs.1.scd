@@ -92,7 +92,8 @@ go to standard output. Messages and progress go to standard error.
 	Shows the pool's state, its space, each backend with its read, write and
 	checksum errors since the pool was opened, the last scrub, any rebuild, and
 	the command to run next. On a pool that is not mounted it writes nothing to
-	the backends. With no _POOL_ it shows every mounted one, and exits with the
+	the backends, and looks there for missing shards: for all in a pool of up to
+	4096 segments, and in a larger one only if one of a sample is missing. With no _POOL_ it shows every mounted one, and exits with the
 	highest status that one of them would give.
 
 *iostat*

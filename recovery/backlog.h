@@ -2,6 +2,10 @@
  * What a repair has left to do: the segments that wait, those in flight, and
  * those that it has given up on. It asks the store how each one is, and decides
  * which deserve another try, so that none is looped on. One thread at a time.
+ *
+ * The store's counts say how much there is. Only the next thousand segments of
+ * the sweep are listed, with those that are hot or were reported, so a repair
+ * starts at once and its memory is bounded.
  */
 #pragma once
 
@@ -22,16 +26,19 @@ struct backlog *backlog_new(struct store *store, struct heat *heat,
 			    enum repair_order order);
 void backlog_free(struct backlog *backlog);
 
-/* Starts to look at every segment. `retry`: at those given up on too. */
+/* Starts the sweep afresh. `retry`: with those given up on too. */
 void backlog_scan_start(struct backlog *backlog, bool retry);
-/* Looks at some more. 1: more are left. 0: it is over. Or an error. */
-int backlog_scan(struct backlog *backlog);
+/*
+ * Works out whose turn it is, given the reads up to now. 1: call it again.
+ * 0: it knows. Or an error.
+ */
+int backlog_advance(struct backlog *backlog);
 /* Looks at one that was reported damaged or freed. */
 void backlog_notice(struct backlog *backlog, uint64_t segment);
 /* Forgets every failure, so that the next scan starts afresh. */
 void backlog_forgive(struct backlog *backlog);
 
-/* Whose turn it is, given the reads up to now. False: none waits. */
+/* As backlog_advance() left it. False: none waits. */
 bool backlog_first(struct backlog *backlog, uint64_t *segment, uint64_t *bytes);
 /* Whether that one goes out of turn, for its heat. */
 bool backlog_first_jumps(const struct backlog *backlog);

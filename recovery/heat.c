@@ -2,11 +2,13 @@
 
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
+#include "fs/store/mend.h"
 #include "recovery/visits.h"
 
 /* The first reads are judged before any has returned, or by the host's cache.
  */
 #define SEEKLESS_READS 64
+#define TRACKER_PARTS 16 /* each has 1 / n of the store's memory */
 
 struct heat {
 	struct store *store;
@@ -20,8 +22,8 @@ struct heat *heat_new(struct store *store)
 	struct heat *heat = memory_new(1, sizeof(*heat));
 
 	heat->store = store;
-	heat->reads = tracker_new();
-	heat->visits = tracker_new();
+	heat->reads = tracker_new(store_memory_bytes(store) / TRACKER_PARTS);
+	heat->visits = tracker_new(store_memory_bytes(store) / TRACKER_PARTS);
 	heat->recent = visits_new();
 	tracker_load(heat->reads, store, TRACKER_READS);
 	tracker_load(heat->visits, store, TRACKER_VISITS);
@@ -50,8 +52,8 @@ void heat_note_read(struct heat *heat, const struct store_read_event *event)
 				? MIN(heat->seekless_reads + 1, SEEKLESS_READS)
 				: 0;
 	tracker_read(heat->reads, event->segment, event->waiting);
-	if (visits_note(heat->recent, event->segment, event->at,
-			(uint32_t)event->bytes))
+	if (event->tiered && visits_note(heat->recent, event->segment,
+					 event->at, (uint32_t)event->bytes))
 		tracker_read(heat->visits, event->segment, false);
 }
 

@@ -1,7 +1,8 @@
 /*
  * What recovery knows of the reads. It keeps two temperatures for each segment:
  * one of all its reads, which orders a repair, and one of those that come back
- * to it (visits.h), which picks its layout. Every call is safe from any thread.
+ * to it (visits.h), which picks its layout and is kept only while there is a
+ * hot one. Every call is safe from any thread.
  */
 #pragma once
 

@@ -121,16 +121,13 @@ void payoff_find(struct payoff *payoff, uint64_t waiting, payoff_fn *each,
 	}
 	tracker_drain(tracker, consider_read, payoff);
 	for (size_t at = 0; at < payoff->found.len; at += sizeof(segment)) {
-		struct segment_health health;
-
 		memcpy(&segment, payoff->found.data + at, sizeof(segment));
 
 		uint64_t heat = tracker_heat(tracker, segment);
+		unsigned width = store_decode_width(payoff->store, segment);
 
-		if (!store_segment_health(payoff->store, segment, &health) &&
-		    health.decode_width &&
-		    spared(payoff, tracker_weigh(tracker, heat)) >=
-			    health.decode_width * READS_A_HELPER)
+		if (width && spared(payoff, tracker_weigh(tracker, heat)) >=
+				     width * READS_A_HELPER)
 			each(context, segment, heat);
 	}
 }

@@ -32,6 +32,7 @@ struct recovery {
 	struct worker *worker;
 	pthread_t thread;
 	uint64_t save_at_ms, move_at_ms, uses_seen; /* the thread's own */
+	bool tiered;				    /* likewise */
 	atomic_bool cancelled;
 	pthread_mutex_t lock; /* all below */
 	pthread_cond_t changed;
@@ -168,8 +169,13 @@ static bool was_used(struct recovery *recovery)
 static void background_move(struct recovery *recovery)
 {
 	uint64_t start_ms = clock_ms();
+	struct store_tiers tiers;
 
 	if (start_ms < recovery->move_at_ms)
+		return;
+	store_tiers(recovery->store, &tiers);
+	recovery->tiered = tiers.layout[0];
+	if (!recovery->tiered)
 		return;
 	if (!tiers_step(recovery))
 		recovery->move_at_ms = clock_ms() + TIERS_LOOK_MS;
@@ -185,7 +191,9 @@ static void background_work(struct recovery *recovery)
 
 	if (state == WORKER_DONE) {
 		background_move(recovery);
-		until_ms = MIN(until_ms, recovery->move_at_ms);
+		/* Setting a hot layout wakes the worker. */
+		if (recovery->tiered)
+			until_ms = MIN(until_ms, recovery->move_at_ms);
 	}
 	if (state != WORKER_BUSY)
 		worker_wait(recovery->worker, until_ms);
@@ -231,7 +239,7 @@ struct recovery *recovery_new(struct store *store,
 		recovery->options = *options;
 	recovery->store = store;
 	recovery->heat = heat_new(store);
-	recovery->tiers = tiers_new(store, heat_of_visits(recovery->heat));
+	recovery->tiers = tiers_new(store, recovery->heat);
 	recovery->stats = stats_new();
 	recovery->worker =
 		worker_new(store, recovery->heat, recovery->stats,
@@ -316,11 +324,6 @@ static void rehearse_segment(struct store *store, struct repair_stats *stats,
 	struct mend_options options = stats_mend_options(stats);
 	struct mend_report report = { 0 };
 	bool amiss = health->damaged || health->outdated;
-
-	/* A backend that is to be replaced may be in perfect health. */
-	if (!amiss && !options.assume_count)
-		return;
-
 	int rc = store_mend(store, health->id, &options, &report);
 
 	if (report.bytes_written)
@@ -338,10 +341,16 @@ static int rehearse(struct store *store, const struct repair_options *options,
 	struct repair_stats *stats = stats_new();
 	struct segment_health health = { 0 };
 	struct backlog_counts counts = { 0 };
+	/* A backend that is to be replaced may be in perfect health. */
+	const struct segment_query query = { .kind = options->assume_count
+							     ? SEGMENTS_ALL
+							     : SEGMENTS_AMISS };
 	int rc;
 
+	/* A backend that cannot be listed has failed, which the scan shows. */
+	store_take_inventory(store);
 	stats_open(stats, options, true);
-	while (!(rc = store_segment_next(store, health.id, &health)))
+	while (!(rc = store_segment_find(store, query, health.id, &health)))
 		rehearse_segment(store, stats, &health, &counts);
 	stats_backlog(stats, &counts);
 	stats_close(stats);
@@ -359,8 +368,6 @@ int recovery_repair(struct recovery *recovery,
 	struct worker *worker = recovery->worker;
 	enum worker_state state = WORKER_BUSY;
 
-	/* A backend that cannot be listed has failed, which the scan shows. */
-	store_take_inventory(recovery->store);
 	if (options->dry_run)
 		return rehearse(recovery->store, options, report, error);
 	worker_start(worker, options, true);
@@ -412,8 +419,7 @@ void recovery_progress(struct recovery *recovery,
 	*progress = report.total;
 }
 
-double recovery_heat(struct recovery *recovery, uint64_t segment)
+struct tracker *recovery_tracker(struct recovery *recovery)
 {
-	return (double)tracker_heat(heat_of_reads(recovery->heat), segment) /
-	       HEAT_DOUBLING;
+	return heat_of_reads(recovery->heat);
 }

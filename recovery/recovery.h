@@ -20,6 +20,7 @@
 #define REPAIR_WORKERS_MAX 64
 
 struct recovery;
+struct tracker;
 
 enum recovery_mode {
 	/* Works only inside recovery_repair(). For an unmounted pool. */
@@ -46,6 +47,7 @@ struct repair_options {
 	enum mend_topology topology;
 	uint64_t limit_bytes_s; /* on the bytes written; 0: none */
 	unsigned workers;	/* segments in flight; see recovery_workers() */
+	bool known_only;	/* lists no backend to find more damage */
 	/* As in struct mend_options. A dry run needs no claim. */
 	bool dry_run;
 	const uint32_t *assume_replaced;
@@ -159,8 +161,8 @@ int recovery_retier(struct recovery *recovery, struct retier_report *report,
 void recovery_progress(struct recovery *recovery,
 		       struct repair_progress *progress);
 
-/* One more is read twice as much, lately. 0: never read. Quick as well. */
-double recovery_heat(struct recovery *recovery, uint64_t segment);
+/* Of the reads. It lives as long as the recovery. */
+struct tracker *recovery_tracker(struct recovery *recovery);
 
 /*
  * For RECOVERY_MANUAL: does the next piece of the background work, which is one

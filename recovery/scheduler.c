@@ -143,13 +143,13 @@ void scheduler_put(struct scheduler *scheduler, uint64_t segment, int margin,
 	heap_settle(scheduler, index, entry);
 }
 
-void scheduler_warm(struct scheduler *scheduler, uint64_t segment,
+bool scheduler_warm(struct scheduler *scheduler, uint64_t segment,
 		    uint64_t heat, bool promote)
 {
 	const uint32_t *slot = hash_table_find(&scheduler->index, segment + 1);
 
 	if (!slot)
-		return;
+		return false;
 
 	struct entry entry = scheduler->heap[*slot];
 
@@ -157,6 +157,20 @@ void scheduler_warm(struct scheduler *scheduler, uint64_t segment,
 	if (promote)
 		entry.rank &= ~RANK_UNPROMOTED;
 	heap_settle(scheduler, *slot, entry);
+	return true;
+}
+
+bool scheduler_restate(struct scheduler *scheduler, uint64_t segment,
+		       int margin, uint64_t bytes)
+{
+	const uint32_t *slot = hash_table_find(&scheduler->index, segment + 1);
+
+	if (slot)
+		scheduler_put(scheduler, segment, margin,
+			      (~scheduler->heap[*slot].rank & RANK_COLD) *
+				      BAND_HEAT,
+			      bytes);
+	return slot;
 }
 
 void scheduler_remove(struct scheduler *scheduler, uint64_t segment)
@@ -187,6 +201,11 @@ bool scheduler_first(const struct scheduler *scheduler, uint64_t *segment,
 	*segment = scheduler->heap[1].segment;
 	*bytes = scheduler->heap[1].bytes;
 	return true;
+}
+
+int scheduler_first_margin(const struct scheduler *scheduler)
+{
+	return (int)(scheduler->heap[1].rank >> RANK_MARGIN_SHIFT) - 1;
 }
 
 bool scheduler_first_is_warm(const struct scheduler *scheduler)

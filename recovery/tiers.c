@@ -25,7 +25,7 @@ struct candidate {
 
 struct tiers {
 	struct store *store;
-	struct tracker *visits;
+	struct tracker *reads, *visits;
 	/*
 	 * The hot segments and those that could be, by falling rank. Those
 	 * whose `hot` and `chosen` differ are to move.
@@ -39,12 +39,13 @@ struct tiers {
 	uint64_t visits_seen;
 };
 
-struct tiers *tiers_new(struct store *store, struct tracker *visits)
+struct tiers *tiers_new(struct store *store, struct heat *heat)
 {
 	struct tiers *tiers = memory_new(1, sizeof(*tiers));
 
 	tiers->store = store;
-	tiers->visits = visits;
+	tiers->reads = heat_of_reads(heat);
+	tiers->visits = heat_of_visits(heat);
 	return tiers;
 }
 
@@ -121,9 +122,10 @@ static void find_hot(struct tiers *tiers)
 	if (bytes >= now.hot_bytes)
 		return;
 	tiers->count = 0;
-	while (!store_segment_next(tiers->store, health.id, &health))
-		if (health.hot)
-			list_add(tiers, health.id);
+	while (!store_segment_find(
+		tiers->store, (struct segment_query){ .kind = SEGMENTS_HOT },
+		health.id, &health))
+		list_add(tiers, health.id);
 }
 
 /* Negative: it is to be cold. `mean` is the pool's weight for each byte. */
@@ -204,6 +206,9 @@ int tiers_plan(struct tiers *tiers)
 		return -ENOTCONN;
 	if (!pool->layout[0] || !pool->stored_bytes)
 		return 0;
+	/* No visit was counted before the hot layout was set. */
+	if (tracker_known(tiers->visits) < tracker_known(tiers->reads) / 2 + 1)
+		tracker_adopt(tiers->visits, tiers->reads);
 	find_hot(tiers);
 
 	size_t hot_count = tiers->count;

@@ -10,12 +10,12 @@
  */
 #pragma once
 
+#include "recovery/heat.h"
 #include "recovery/recovery.h"
-#include "recovery/tracker.h"
 
 struct tiers;
 
-struct tiers *tiers_new(struct store *store, struct tracker *visits);
+struct tiers *tiers_new(struct store *store, struct heat *heat);
 void tiers_free(struct tiers *tiers);
 
 /* Whether enough has changed since the last plan for another. It is quick. */

@@ -30,6 +30,11 @@
 #define CLOCK_START (16 * HEAT_DOUBLING)
 /* The clock moves once in so many reads. */
 #define TICK_READS 16
+/* Beside a page itself: the allocator's header, and slots in the table. */
+#define PAGE_OVERHEAD_BYTES 48
+#define PAGES_COMPARED 8
+/* tracker_hottest() tells so many heats apart, a quarter of a doubling each. */
+#define GRADES 256
 
 struct page {
 	uint64_t number;
@@ -38,7 +43,7 @@ struct page {
 	uint32_t known; /* the segments that have a heat */
 	uint32_t read;	/* since the last drain; not 0 while on that list */
 	uint32_t waited;
-	bool unsaved;
+	bool unsaved, recorded;
 	uint64_t heat[PAGE_SEGMENTS];
 };
 
@@ -47,11 +52,14 @@ struct part {
 	struct hash_table pages; /* of pointers, by number + 1 */
 	LIST_HEAD(, page) read;
 	TAILQ_HEAD(, page) unsaved;
-	size_t unsaved_count;
+	size_t unsaved_count, page_count;
+	size_t hand;	       /* the slot that is next compared */
+	struct writer dropped; /* numbers of records that have no page */
 };
 
 struct tracker {
 	struct part parts[PARTS];
+	size_t pages_max;	/* of each part */
 	_Atomic uint64_t clock; /* the heat of one read made now */
 	_Atomic uint64_t known, reads;
 };
@@ -81,24 +89,75 @@ static struct page *page_find(struct part *part, uint64_t number)
 	return slot ? *slot : NULL;
 }
 
-static struct page *page_get(struct part *part, uint64_t number)
+static struct page *page_at(const struct part *part, size_t slot)
 {
-	struct page **slot = hash_table_add(&part->pages, number + 1);
+	return *(struct page **)hash_table_slot(&part->pages, slot);
+}
 
-	if (!*slot) {
-		*slot = memory_new(1, sizeof(**slot));
-		(*slot)->number = number;
-	}
-	return *slot;
+static void page_unlist(struct part *part, struct page *page)
+{
+	if (!page->unsaved)
+		return;
+	TAILQ_REMOVE(&part->unsaved, page, unsaved_link);
+	page->unsaved = false;
+	part->unsaved_count--;
 }
 
 static void page_free(struct part *part, struct page *page)
 {
 	if (page->read)
 		LIST_REMOVE(page, read_link);
+	page_unlist(part, page);
 	hash_table_remove(&part->pages,
 			  hash_table_find(&part->pages, page->number + 1));
+	part->page_count--;
 	free(page);
+}
+
+static uint64_t page_peak(const struct page *page)
+{
+	uint64_t peak = 0;
+
+	FOR_BITS (i, page->known)
+		peak = MAX(peak, page->heat[i]);
+	return peak;
+}
+
+static void make_room(struct tracker *tracker, struct part *part)
+{
+	struct page *coldest = NULL;
+	uint64_t least = 0;
+
+	for (unsigned seen = 0; seen < PAGES_COMPARED;) {
+		struct page *page = page_at(
+			part, part->hand++ % hash_table_size(&part->pages));
+
+		seen += page != NULL;
+		if (page && (!coldest || page_peak(page) < least)) {
+			coldest = page;
+			least = page_peak(page);
+		}
+	}
+	if (coldest->recorded)
+		write_u64(&part->dropped, coldest->number);
+	tracker->known -= bits_count(coldest->known);
+	page_free(part, coldest);
+}
+
+static struct page *page_get(struct tracker *tracker, struct part *part,
+			     uint64_t number)
+{
+	struct page *page = page_find(part, number);
+
+	if (page)
+		return page;
+	if (part->page_count == tracker->pages_max)
+		make_room(tracker, part);
+	page = memory_new(1, sizeof(*page));
+	page->number = number;
+	*(struct page **)hash_table_add(&part->pages, number + 1) = page;
+	part->page_count++;
+	return page;
 }
 
 static void page_changed(struct part *part, struct page *page)
@@ -110,7 +169,7 @@ static void page_changed(struct part *part, struct page *page)
 	TAILQ_INSERT_TAIL(&part->unsaved, page, unsaved_link);
 }
 
-struct tracker *tracker_new(void)
+struct tracker *tracker_new(uint64_t memory_bytes)
 {
 	struct tracker *tracker = memory_new(1, sizeof(*tracker));
 
@@ -120,6 +179,10 @@ struct tracker *tracker_new(void)
 		hash_table_init(&tracker->parts[i].pages, &page_kind);
 	}
 	tracker->clock = CLOCK_START;
+	tracker->pages_max =
+		MAX(memory_bytes / PARTS /
+			    (sizeof(struct page) + PAGE_OVERHEAD_BYTES),
+		    PAGES_COMPARED);
 	return tracker;
 }
 
@@ -129,9 +192,9 @@ void tracker_free(struct tracker *tracker)
 		struct part *part = &tracker->parts[i];
 
 		for (size_t at = 0; at < hash_table_size(&part->pages); at++)
-			free(*(struct page **)hash_table_slot(&part->pages,
-							      at));
+			free(page_at(part, at));
 		hash_table_clear(&part->pages);
+		free(part->dropped.data);
 		pthread_mutex_destroy(&part->lock);
 	}
 	free(tracker);
@@ -158,7 +221,7 @@ static void warm(struct tracker *tracker, uint64_t segment, uint64_t heat,
 		 bool waited)
 {
 	struct part *part = part_lock(tracker, segment / PAGE_SEGMENTS);
-	struct page *page = page_get(part, segment / PAGE_SEGMENTS);
+	struct page *page = page_get(tracker, part, segment / PAGE_SEGMENTS);
 	unsigned i = segment % PAGE_SEGMENTS;
 	uint32_t bit = (uint32_t)BIT(i);
 
@@ -276,14 +339,27 @@ double tracker_each(struct tracker *tracker, tracker_each_fn *each,
 	for (unsigned i = 0; i < PARTS; i++) {
 		struct part *part = part_lock(tracker, i);
 
-		for (size_t at = 0; at < hash_table_size(&part->pages); at++) {
-			struct page **slot = hash_table_slot(&part->pages, at);
-
-			sum += page_each(tracker, *slot, each, context);
-		}
+		for (size_t at = 0; at < hash_table_size(&part->pages); at++)
+			sum += page_each(tracker, page_at(part, at), each,
+					 context);
 		pthread_mutex_unlock(&part->lock);
 	}
 	return sum;
+}
+
+static void adopt(void *context, uint64_t segment, double weight)
+{
+	struct tracker *tracker = context;
+
+	if (weight >= 1 && !tracker_heat(tracker, segment))
+		warm(tracker, segment,
+		     tracker->clock + (uint64_t)(log2(weight) * HEAT_DOUBLING),
+		     false);
+}
+
+void tracker_adopt(struct tracker *tracker, struct tracker *other)
+{
+	tracker_each(other, adopt, tracker);
 }
 
 static void page_drain(struct page *page, tracker_drain_fn *each, void *context)
@@ -312,6 +388,61 @@ void tracker_drain(struct tracker *tracker, tracker_drain_fn *each,
 	}
 }
 
+struct selection {
+	uint64_t counts[GRADES];
+	unsigned least; /* the grade */
+	uint64_t left;	/* how many of that grade still fit */
+	tracker_drain_fn *each;
+	void *context;
+};
+
+static void page_select(struct selection *selection, const struct page *page,
+			uint64_t floor)
+{
+	FOR_BITS (i, page ? page->known : 0) {
+		uint64_t grade =
+			MIN(minus(page->heat[i], floor) / (HEAT_DOUBLING / 4),
+			    GRADES - 1);
+
+		if (!selection->each) {
+			selection->counts[grade]++;
+		} else if (grade > selection->least ||
+			   (grade == selection->least && selection->left)) {
+			selection->left -= grade == selection->least;
+			selection->each(selection->context,
+					page->number * PAGE_SEGMENTS + i,
+					page->heat[i], false);
+		}
+	}
+}
+
+static void select_all(struct tracker *tracker, struct selection *selection,
+		       uint64_t floor)
+{
+	for (unsigned i = 0; i < PARTS; i++) {
+		struct part *part = part_lock(tracker, i);
+
+		for (size_t at = 0; at < hash_table_size(&part->pages); at++)
+			page_select(selection, page_at(part, at), floor);
+		pthread_mutex_unlock(&part->lock);
+	}
+}
+
+void tracker_hottest(struct tracker *tracker, uint64_t most,
+		     tracker_drain_fn *each, void *context)
+{
+	struct selection selection = { .least = GRADES - 1, .left = most };
+	uint64_t floor = minus(tracker->clock, GRADES / 8 * HEAT_DOUBLING);
+
+	select_all(tracker, &selection, floor);
+	while (selection.least &&
+	       selection.counts[selection.least] <= selection.left)
+		selection.left -= selection.counts[selection.least--];
+	selection.each = each;
+	selection.context = context;
+	select_all(tracker, &selection, floor);
+}
+
 static void page_load(struct tracker *tracker, enum tracker_kind kind,
 		      uint64_t number, const struct value *value)
 {
@@ -325,8 +456,9 @@ static void page_load(struct tracker *tracker, enum tracker_kind kind,
 		return;
 
 	struct part *part = part_lock(tracker, number);
-	struct page *page = page_get(part, number);
+	struct page *page = page_get(tracker, part, number);
 
+	page->recorded = true;
 	for (uint32_t left = known; left; left &= left - 1)
 		page->heat[bits_first(left)] = read_u64(&reader);
 	tracker->known += bits_count(known & ~page->known);
@@ -345,8 +477,11 @@ void tracker_load(struct tracker *tracker, struct store *store,
 
 	if (store_begin(store, STORE_READ, 0))
 		return;
-	key_start(&key, KEY_HEAT);
-	while (!record_seek(store, RECORD_AFTER, &key, 1, &value))
+	key_make(&key, KEY_HEAT, (uint64_t)kind << KIND_SHIFT);
+	for (enum record_seek how = RECORD_FROM;
+	     !record_seek(store, how, &key, 1, &value) &&
+	     key_number(&key, 0) >> KIND_SHIFT == kind;
+	     how = RECORD_AFTER)
 		page_load(tracker, kind, key_number(&key, 0) & ~BIT(KIND_SHIFT),
 			  &value);
 	store_end(store, 0);
@@ -363,11 +498,10 @@ static bool page_pack(struct tracker *tracker, enum tracker_kind kind,
 		pthread_mutex_unlock(&part->lock);
 		return false;
 	}
-	TAILQ_REMOVE(&part->unsaved, page, unsaved_link);
-	page->unsaved = false;
-	part->unsaved_count--;
+	page_unlist(part, page);
 	*number = page->number | (uint64_t)kind << KIND_SHIFT;
 	record->len = 0;
+	page->recorded = true;
 	if (page->known) {
 		write_u8(record, (uint8_t)(RECORD_VERSION + kind));
 		write_u64(record, tracker->clock);
@@ -408,8 +542,18 @@ uint64_t tracker_save(struct tracker *tracker, struct store *store,
 		struct part *part = part_lock(tracker, i);
 		/* Reads go on, so the list itself may never be empty. */
 		size_t left = part->unsaved_count;
+		struct writer dropped = part->dropped;
 
+		part->dropped = (struct writer){ 0 };
 		pthread_mutex_unlock(&part->lock);
+		/* First, as a page may have been made again since. */
+		for (size_t at = 0; at < dropped.len; at += sizeof(number))
+			saved += !record_save(
+				store,
+				le_get(dropped.data + at, sizeof(number)) |
+					(uint64_t)kind << KIND_SHIFT,
+				&(struct writer){ 0 });
+		free(dropped.data);
 		while (left-- && page_pack(tracker, kind, i, &number, &record))
 			saved += !record_save(store, number, &record);
 	}

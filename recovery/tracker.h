@@ -9,6 +9,9 @@
  * Old reads are never scaled down. New ones are scaled up instead: a read at
  * time t, in half-lives, adds 2^t, and a segment's heat is the log2 of its sum.
  * Heats therefore compare at any time, and only a read changes one.
+ *
+ * When its memory is full, it forgets a run of segments that is colder than
+ * most, and that run's record.
  */
 #pragma once
 
@@ -20,7 +23,7 @@
 struct tracker;
 
 /* Every call is safe from any thread; none takes a lock on the whole. */
-struct tracker *tracker_new(void);
+struct tracker *tracker_new(uint64_t memory_bytes);
 void tracker_free(struct tracker *tracker);
 
 /* `waited`: the read had to go round a shard that is not yet rebuilt. */
@@ -29,6 +32,8 @@ void tracker_forget(struct tracker *tracker, uint64_t segment);
 /* Hands `part` of a segment's heat, up to 1, to another. */
 void tracker_move(struct tracker *tracker, uint64_t from, uint64_t to,
 		  double part);
+/* Takes the other's weight for each segment that has none here. */
+void tracker_adopt(struct tracker *tracker, struct tracker *other);
 uint64_t tracker_heat(struct tracker *tracker, uint64_t segment);
 /* The count of reads, made just now, that would give this heat. */
 double tracker_weigh(const struct tracker *tracker, uint64_t heat);
@@ -52,6 +57,9 @@ typedef void tracker_drain_fn(void *context, uint64_t segment, uint64_t heat,
 			      bool waited);
 void tracker_drain(struct tracker *tracker, tracker_drain_fn *each,
 		   void *context);
+/* The same for the hottest of all, up to `most` of them. */
+void tracker_hottest(struct tracker *tracker, uint64_t most,
+		     tracker_drain_fn *each, void *context);
 
 /* The trackers of a pool, each with records of its own. */
 enum tracker_kind {

@@ -35,7 +35,7 @@ struct task {
 	struct worker *worker;
 	struct task *next;
 	uint64_t segment, bytes, turn;
-	bool metadata; /* in place of a segment */
+	bool metadata, inventory; /* in place of a segment */
 	bool beside_metadata, flush;
 	int rc;
 	struct mend_report report;
@@ -58,10 +58,10 @@ struct run {
 	unsigned width; /* segments in flight, at most */
 	uint64_t turns;
 	bool open; /* the account is */
-	bool scanning, metadata_due, settle_due;
-	bool metadata_busy;
-	bool cramped; /* segments wait for the room that that may free */
-	bool mended;  /* since the last scan began */
+	bool metadata_due, inventory_due, settle_due;
+	bool metadata_busy; /* or the inventory is */
+	bool cramped;	    /* segments wait for the room that that may free */
+	bool mended;	    /* since the last scan began */
 	unsigned closing_scans, unflushed;
 	uint64_t flushed_ms, wake_ms, retry_at_ms, retry_ms;
 	double paid_ms; /* the limit is used up to this time */
@@ -166,15 +166,18 @@ static void task_run(struct job *job)
 	struct mend_options options = stats_mend_options(worker->stats);
 
 	options.turn = task->turn;
-	task->rc = task->metadata ? store_mend_metadata(worker->store)
-				  : store_mend(worker->store, task->segment,
-					       &options, &task->report);
+	/* A backend that cannot be listed has failed, which the scan shows. */
+	task->rc = task->inventory  ? store_take_inventory(worker->store)
+		   : task->metadata ? store_mend_metadata(worker->store)
+				    : store_mend(worker->store, task->segment,
+						 &options, &task->report);
 	/* A failure lasts, so the flush that ends the run will report it. */
 	if (task->flush)
 		store_flush(worker->store);
 	pthread_mutex_lock(&worker->lock);
 	task->next = worker->inbox.finished;
 	worker->inbox.finished = task;
+	worker->inbox.overflowed |= task->inventory;
 	ring_and_unlock(worker);
 }
 
@@ -209,7 +212,9 @@ static void tasks_collect(struct worker *worker, struct task *task)
 	if (!task)
 		return;
 	tasks_collect(worker, task->next);
-	if (task->metadata) {
+	if (task->inventory) {
+		run->metadata_busy = run->cramped = false;
+	} else if (task->metadata) {
 		run->metadata_busy = run->cramped = false;
 		run->metadata_rc = task->rc;
 		stats_metadata(worker->stats, &task->report);
@@ -234,7 +239,7 @@ static void scan_start(struct worker *worker, bool retry)
 	if (retry && !run->open)
 		backlog_forgive(run->backlog);
 	backlog_scan_start(run->backlog, retry);
-	run->scanning = run->metadata_due = run->settle_due = true;
+	run->metadata_due = run->settle_due = true;
 	run->mended = false;
 	run->retry_at_ms = WORKER_NEVER;
 }
@@ -328,6 +333,7 @@ void worker_start(struct worker *worker, const struct repair_options *options,
 	*run = (struct run){
 		.options = *options,
 		.commanded = commanded,
+		.inventory_due = commanded && !options->known_only,
 		.backlog = backlog_new(worker->store, worker->heat,
 				       options->order),
 		.retry_at_ms = WORKER_NEVER,
@@ -414,13 +420,16 @@ static enum worker_state dispatch(struct worker *worker)
 	return WORKER_BUSY;
 }
 
-static void scan_continue(struct run *run)
+static void chore_start(struct worker *worker, bool inventory)
 {
-	int rc = backlog_scan(run->backlog);
+	struct task *task = memory_new(1, sizeof(*task));
 
-	run->scanning = rc > 0;
-	if (rc < 0)
-		run->rc = rc;
+	*task = (struct task){ .job.run = task_run,
+			       .worker = worker,
+			       .metadata = !inventory,
+			       .inventory = inventory };
+	worker->run.metadata_busy = true;
+	workers_add(worker->run.threads, &task->job);
 }
 
 /* It starts first, but is many small steps: segments do not await its end. */
@@ -434,13 +443,7 @@ static void metadata_start(struct worker *worker)
 		return;
 	}
 
-	struct task *task = memory_new(1, sizeof(*task));
-
-	*task = (struct task){ .job.run = task_run,
-			       .worker = worker,
-			       .metadata = true };
-	run->metadata_busy = true;
-	workers_add(run->threads, &task->job);
+	chore_start(worker, false);
 }
 
 static void retry_plan(struct run *run)
@@ -463,6 +466,11 @@ static enum worker_state conclude(struct worker *worker)
 
 	if (run->open && !run->rc)
 		run->rc = store_flush(worker->store);
+	if (run->inventory_due && !run->rc) {
+		run->inventory_due = false;
+		chore_start(worker, true);
+		return WORKER_BUSY;
+	}
 	if (run->settle_due && !run->rc) {
 		if (run->mended && run->closing_scans++ < CLOSING_SCANS_MAX) {
 			scan_start(worker, false);
@@ -484,11 +492,16 @@ enum worker_state worker_step(struct worker *worker)
 	run->wake_ms = WORKER_NEVER;
 	inbox_empty(worker);
 
+	int more = run->rc ? 0 : backlog_advance(run->backlog);
+
+	if (more < 0)
+		run->rc = more;
+
 	struct backlog_counts counts = run_publish(worker);
 
-	if (!run->rc && run->scanning)
-		scan_continue(run);
-	else if (!run->rc && run->metadata_due && !run->metadata_busy)
+	if (more)
+		return WORKER_BUSY;
+	if (!run->rc && run->metadata_due && !run->metadata_busy)
 		metadata_start(worker);
 	else if (!run->rc && counts.waiting)
 		return dispatch(worker);

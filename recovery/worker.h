@@ -4,8 +4,10 @@
  * One thread at a time drives it, from worker_start() to worker_stop(), by
  * calling worker_step(). That thread alone owns the backlog and picks each
  * segment at the last moment; other threads only mend, and hand the result
- * back. A run goes: scan, metadata, segments, flush; a scan for whatever that
- * missed; and store_settle(). A change of backends sends it back to the scan.
+ * back. A run goes: metadata, segments, flush; a scan for whatever that missed;
+ * and store_settle(). A change of backends sends it back to the start. A
+ * command also lists the backends, once the damage that is known has been
+ * mended.
  */
 #pragma once
 

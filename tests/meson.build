@@ -16,6 +16,7 @@ uses = {
   'bench': bench_dep,
   'clock': declare_dependency(link_args: '-Wl,--wrap=clock_ns'),
   'fs': fs_dep,
+  'lookups': declare_dependency(link_args: '-Wl,--wrap=index_get,--wrap=index_seek'),
   'pool': pool_dep,
   'readdir': declare_dependency(link_args: '-Wl,--wrap=readdir64'),
   'syncs': declare_dependency(
@@ -70,6 +71,7 @@ c_tests = {
   'fs/store/test_errors': {'uses': ['sim']},
   'fs/store/test_invariants': {'uses': ['sim']},
   'fs/store/test_pool': {'uses': ['store']},
+  'fs/store/test_scale': {'uses': ['lookups', 'pool', 'sim']},
   'fs/store/test_threads': {'uses': ['sim'], 'threads': true},
   'fs/store/format/test_slices': {'uses': ['fs']},
   'fs/store/index/test_index': {'uses': ['fs']},

@@ -41,6 +41,16 @@ uint32_t store_generation(struct store *store)
 	return roster_generation(store->roster);
 }
 
+uint32_t store_untraced(struct store *store)
+{
+	return roster_label(store->roster)->untraced;
+}
+
+uint64_t store_memory_bytes(struct store *store)
+{
+	return store->options.memory_bytes;
+}
+
 void store_space(struct store *store, struct store_space *space)
 {
 	space_refresh(store->roster, store->options.manual ? 0 : 100);
@@ -188,10 +198,17 @@ int store_segment_health(struct store *store, uint64_t id,
 	return repair_health(store->repair, id, health);
 }
 
-int store_segment_next(struct store *store, uint64_t after,
-		       struct segment_health *health)
+unsigned store_decode_width(struct store *store, uint64_t id)
 {
-	return repair_next(store->repair, after, health);
+	struct segment_view *view;
+
+	if (view_open(store->segments, id, &view))
+		return 0;
+
+	unsigned width = view_decode_width(view);
+
+	view_close(view);
+	return width;
 }
 
 int store_mend(struct store *store, uint64_t id,

@@ -107,13 +107,14 @@ struct store_status {
 	uint64_t segments_damaged;  /* short of a shard, the lost among them */
 	uint64_t segments_lost;	    /* cannot be decoded whole */
 	uint64_t segments_outdated; /* in an earlier layout */
+	uint64_t newest_segment;    /* its id */
 	uint64_t bytes_accepted;    /* from users, since the store was opened */
 	uint64_t bytes_moved;	    /* by the cleaner, likewise */
 	unsigned member_count;
 	struct member_status members[MEMBERS_MAX]; /* in the pool's order */
 };
 
-/* Looks at every segment's record, but at no backend. Free the result. */
+/* From the counts that the store keeps; it asks no backend. Free the result. */
 struct store_status *store_status(struct store *store);
 
 /*

@@ -18,8 +18,6 @@ struct segment_health {
 	bool damaged;
 	bool outdated; /* its layout is neither the pool's nor the hot one */
 	bool hot;
-	/* If reads of it must decode, from how many backends. Else 0. */
-	unsigned decode_width;
 	uint32_t data_bytes;
 	bool mendable;	/* store_mend() has a backend to write to */
 	uint64_t bytes; /* what store_mend() would write */
@@ -30,6 +28,41 @@ int store_segment_health(struct store *store, uint64_t id,
 /* The segment with the lowest id above `after`. Start from 0. */
 int store_segment_next(struct store *store, uint64_t after,
 		       struct segment_health *health);
+
+struct segment_query {
+	enum {
+		SEGMENTS_ALL,
+		SEGMENTS_AMISS, /* damaged or outdated */
+		SEGMENTS_LOST,
+		SEGMENTS_HOT,
+		/* Amiss, with `margin`, and mendable if there is room. */
+		SEGMENTS_TO_MEND,
+	} kind;
+	int margin;
+};
+
+/* The same for those that match. It does not pass over all that do not. */
+int store_segment_find(struct store *store, struct segment_query query,
+		       uint64_t after, struct segment_health *health);
+/* If reads of it must decode, from how many backends. Else 0. */
+unsigned store_decode_width(struct store *store, uint64_t id);
+
+struct store_backlog {
+	uint64_t segments, bytes; /* amiss and mendable, and their `bytes` */
+	uint64_t margins;	  /* BIT(margin + 1) for SEGMENTS_TO_MEND */
+	uint64_t lost, stranded;  /* amiss, and not mendable */
+	bool outdated;		  /* some are */
+};
+
+/* From the counts that the store keeps. */
+void store_backlog(struct store *store, struct store_backlog *backlog);
+/*
+ * Holds those counts against every segment's record, while the pool goes on.
+ * -EUCLEAN: they were wrong, and have been made afresh.
+ */
+int store_check_counts(struct store *store);
+/* As in the store's options. Recovery's tables take a share of it. */
+uint64_t store_memory_bytes(struct store *store);
 
 enum mend_topology {
 	MEND_STAR,
@@ -89,6 +122,8 @@ int store_list_losses(struct store *store, mend_loss_fn *each, void *context);
  * the objects that the pool no longer uses. The pool goes on meanwhile.
  */
 int store_take_inventory(struct store *store);
+/* The same if the pool is small, or else if one of a few shards is amiss. */
+int store_glance(struct store *store);
 
 /* Reads and checks every copy of the labels, the checkpoint and the journal. */
 int store_verify_metadata(struct store *store, struct mend_report *report);

@@ -84,7 +84,7 @@ static int load_records(struct store *store, struct error *error)
 	rc = keyless ? 0 : journal_load(store->journal, kept, error);
 	mutex_lock(&store->lock);
 	if (!rc &&
-	    (usage_load(store->segments) || versions_load(store->versions)))
+	    (census_load(store->segments) || versions_load(store->versions)))
 		rc = error_set(error, -EIO,
 			       "cannot read the pool's records: %s",
 			       index_failure(store->index));
@@ -158,7 +158,7 @@ static int wind_down(struct store *store)
 		return store_flush(store);
 
 	/* From here on all is durable: a failure only leaves work behind. */
-	reclaim_trash(store->reclaim, true);
+	reclaim_all(store->reclaim, clock_ms() + CLOSING_SWEEP_MS);
 	space_refresh(store->roster, 0);
 	sweep_due(store->reclaim, clock_ms() + CLOSING_SWEEP_MS);
 	checkpoint_on_close(store->journal);
@@ -179,6 +179,9 @@ int store_close(struct store *store)
 	bool keep = rc > 0 && !map_is_private(store->map) &&
 		    !roster_is_broken(store->roster);
 
+	mutex_lock(&store->lock);
+	census_save(store->segments);
+	mutex_unlock(&store->lock);
 	store_free(store, keep ? roster_label(store->roster)->token : 0);
 	return MIN(rc, 0);
 }

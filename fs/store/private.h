@@ -23,14 +23,11 @@ struct store {
 	_Atomic enum store_cloning cloning;
 	uint64_t visits; /* the state lock: how often store_end() was called */
 	struct comparison restored; /* the state lock: how far; see restore.c */
-	pthread_t threads[5];
+	pthread_t threads[6];
 	unsigned thread_count;
 };
 
 /* These take the state lock themselves, or do without it. */
-
-/* Adds up each member's shards, by place. */
-void status_shard_bytes(struct store *store, uint64_t *bytes);
 
 /* Puts back a few records of a snapshot. 1: it did. 0: none is left. */
 int restore_step(struct store *store);

@@ -39,6 +39,13 @@ enum key_kind {
 	/* Recovery's. */
 	KEY_HEAT = 'H',
 	KEY_NOTE = 'N', /* then a name: "scrub", "costs" */
+	/* Those above this are local: only the index has them. */
+	KEY_LOCAL = 0x80,
+	KEY_CENSUS,
+	KEY_COHORT,
+	KEY_COHORT_PAGE,
+	KEY_BAND,
+	KEY_BAND_OF,
 };
 
 /*
@@ -133,3 +140,5 @@ int record_seek_within(struct store *store, enum record_seek how,
 
 /* Higher in each writing life of the pool than in all before it. */
 uint32_t store_generation(struct store *store);
+/* It changes only when release 0.1 writes the pool. 0: that never has. */
+uint32_t store_untraced(struct store *store);

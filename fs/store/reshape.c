@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#define SEGMENTS_AT_ONCE 256
+
 /* The layout that the user named, for a pool of `count`; or NULL. */
 static struct layout *layout_for(const struct store *store, unsigned count,
 				 char why[LAYOUT_WHY_MAX])
@@ -110,7 +112,7 @@ static int publish(struct store *store, struct error *error)
 
 static void measure(struct store *store)
 {
-	reclaim_trash(store->reclaim, true);
+	reclaim_all(store->reclaim, 0);
 	drafts_drain(store->segments, false);
 	space_refresh(store->roster, 0);
 }
@@ -317,14 +319,42 @@ int store_forecast(struct store *store, const struct store_plan *plan,
 	return rc;
 }
 
+/*
+ * The members that are leaving and have no shard. They are about to be wiped,
+ * so the counts are not taken at their word: every record is read.
+ */
+static uint64_t find_emptied(struct store *store)
+{
+	struct segment_view *view;
+	uint64_t empty = 0, id = 0;
+	int rc = 0;
+
+	mutex_lock(&store->lock);
+	FOR_BITS (i, roster_leaving(store->roster))
+		empty |= ledger_bytes(store->roster, (int)i) ? 0 : BIT(i);
+	for (unsigned i = 1;
+	     empty && !(rc = view_next(store->segments, id, &view)); i++) {
+		id = view_segment(view)->id;
+		for (unsigned p = 0; p < view_layout(view)->width; p++)
+			if (view_place(view, p) >= 0)
+				empty &= ~BIT(view_place(view, p));
+		view_close(view);
+		if (i % SEGMENTS_AT_ONCE == 0)
+			map_give_way(store->map);
+	}
+	mutex_unlock(&store->lock);
+	return rc == -ENOENT ? empty : 0;
+}
+
 static int drop_empty(struct store *store, struct batch *batch)
 {
-	uint64_t held[MEMBERS_MAX];
-	int rc = MIN(reclaim_trash(store->reclaim, true), 0);
+	int rc = reclaim_all(store->reclaim, 0);
 
 	assert(segment_all_are_locked(store->reclaim));
 	drafts_drain(store->segments, false);
-	status_shard_bytes(store, held);
+
+	uint64_t empty = find_emptied(store);
+
 	if (!rc)
 		rc = checkpoint_if(store->journal, CHECKPOINT_HOLDER_LEAVING);
 	if (!rc)
@@ -334,9 +364,8 @@ static int drop_empty(struct store *store, struct batch *batch)
 	mutex_lock(&store->lock);
 	if (!rc && roster_is_broken(store->roster))
 		rc = -EIO;
-	FOR_BITS (i, rc ? 0 : roster_leaving(store->roster))
-		if (!held[i])
-			roster_drop(store->roster, i, batch);
+	FOR_BITS (i, rc ? 0 : empty)
+		roster_drop(store->roster, i, batch);
 	mutex_unlock(&store->lock);
 	mutex_unlock(roster_commit_lock(store->roster));
 	mutex_unlock(journal_checkpoint_lock(store->journal));

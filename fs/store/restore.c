@@ -140,7 +140,7 @@ int store_check_restore(struct store *store, uint64_t id)
 	}
 	if (rc != -ENOENT)
 		return rc;
-	reclaim_trash(store->reclaim, true);
+	reclaim_all(store->reclaim, 0);
 	space_refresh(store->roster, 0);
 	mutex_lock(&store->lock);
 	/* Once for the journal, and once for a checkpoint. */

@@ -7,71 +7,37 @@
 #include <errno.h>
 #include <string.h>
 
-#define SEGMENTS_AT_ONCE 256
-
-struct census {
+struct count {
+	struct store *store;
 	struct store_status *status;
 	uint64_t shard_bytes[MEMBERS_MAX], absent_bytes[MEMBERS_MAX];
 	uint64_t room_bytes[MEMBERS_MAX];
 };
 
-static void count(struct store *store, struct census *census,
-		  const struct segment_view *view)
+static void count(void *context, const struct segment_view *view,
+		  const struct cohort *cohort)
 {
+	struct count *census = context;
 	struct store_status *status = census->status;
-	bool whole = view_is_whole(view);
-	struct segment_needs need;
+	uint64_t segments = cohort->segments;
+	int margin = view_margin(view);
 
-	assert(mutex_is_held(&store->lock));
-	repair_assess(store->repair, view, NULL, &need);
-	status->segments++;
-	status->segments_damaged += !whole;
-	status->segments_lost += need.health.margin < 0;
-	status->segments_outdated += need.health.outdated;
-	status->margin = MIN(status->margin, need.health.margin);
+	status->segments += segments;
+	status->segments_damaged += view_is_whole(view) ? 0 : segments;
+	status->segments_lost += margin < 0 ? segments : 0;
+	if (ledger_is_outdated(census->store->roster, view_layout(view)))
+		status->segments_outdated += segments;
+	status->margin = MIN(status->margin, margin);
 	for (unsigned p = 0; p < view_layout(view)->width; p++) {
 		int place = view_place(view, p);
-		struct shard shard;
 
 		if (place < 0)
 			continue;
-		view_shard(view, p, &shard);
-		census->shard_bytes[place] += MAX(shard.bytes, 1);
-		census->room_bytes[place] += shard_room_bytes(&shard);
+		census->shard_bytes[place] += cohort->shards[p].bytes;
+		census->room_bytes[place] += cohort->shards[p].room;
 		if (!(view_sound(view) & BIT(p)))
-			census->absent_bytes[place] += shard.bytes;
+			census->absent_bytes[place] += cohort->shards[p].bytes;
 	}
-}
-
-static void take_census(struct store *store, struct census *census)
-{
-	struct segment_view *view;
-	uint64_t id = 0;
-
-	mutex_lock(&store->lock);
-	for (unsigned i = 1; view_next(store->segments, id, &view) == 0; i++) {
-		id = view_segment(view)->id;
-		/* One that no file uses is about to be freed. */
-		if (usage_get(store->segments, id) ||
-		    roster_is_active(store->roster))
-			count(store, census, view);
-		view_close(view);
-		if (i % SEGMENTS_AT_ONCE == 0) {
-			mutex_unlock(&store->lock);
-			mutex_lock(&store->lock);
-		}
-	}
-	mutex_unlock(&store->lock);
-}
-
-void status_shard_bytes(struct store *store, uint64_t *bytes)
-{
-	struct census census = { .status = memory_new(1,
-						      sizeof(*census.status)) };
-
-	take_census(store, &census);
-	memcpy(bytes, census.shard_bytes, sizeof(census.shard_bytes));
-	free(census.status);
 }
 
 /* What a segment that was written now would survive. */
@@ -133,13 +99,16 @@ static void health_judge(struct store *store, struct store_status *status)
 struct store_status *store_status(struct store *store)
 {
 	struct store_status *status = memory_new(1, sizeof(*status));
-	struct census census = { .status = status };
+	struct count census = { .store = store, .status = status };
 	const struct label *label = roster_label(store->roster);
 	int places[MEMBERS_MAX];
 
 	status->margin = LAYOUT_WIDTH_MAX;
-	take_census(store, &census);
 	mutex_lock(&store->lock);
+	/* One that no file uses is about to be freed. */
+	cohorts_each(store->segments, !roster_is_active(store->roster), count,
+		     &census);
+	status->newest_segment = segments_newest_id(store->segments);
 	if (roster_is_keyless(store->roster))
 		summary_show(store, status);
 	memcpy(status->id, roster_pool_id(store->roster), POOL_ID_BYTES);
@@ -168,7 +137,6 @@ struct store_status *store_status(struct store *store)
 		roster_describe(store->roster, places[i], out);
 		out->shard_bytes = census.shard_bytes[places[i]];
 		out->absent_bytes = census.absent_bytes[places[i]];
-		/* With no other thread at work, the census is of one moment. */
 		assert(!store->options.manual ||
 		       !roster_is_active(store->roster) ||
 		       roster_is_broken(store->roster) ||

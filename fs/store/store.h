@@ -152,6 +152,7 @@ struct store_read_event {
 	uint64_t segment;
 	uint32_t at;
 	size_t bytes;
+	bool tiered;   /* the pool has a hot layout */
 	bool waiting;  /* it had to go round a shard that is not yet rebuilt */
 	bool rebuilt;  /* it used a shard on an unfinished replacement */
 	bool seekless; /* it was waiting, on backends that need no time to seek

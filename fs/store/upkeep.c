@@ -1,5 +1,5 @@
 /*
- * What the store does by itself. Five threads look at its state in memory a
+ * What the store does by itself. Six threads look at its state in memory a
  * few times a second, so an idle pool causes no I/O. They are apart so that
  * no long checkpoint, listing or backend that hangs delays a flush, or each
  * other.
@@ -19,16 +19,21 @@
 #define YIELD_MS 5
 #define PAUSE_US 50
 
+static bool is_able(struct store *store)
+{
+	assert(mutex_is_held(&store->lock));
+	return roster_is_active(store->roster) &&
+	       !roster_is_broken(store->roster) &&
+	       !roster_is_fenced(store->roster) &&
+	       roster_has_quorum(store->roster, roster_online(store->roster));
+}
+
 /* 1: there may be more to do at once. */
 static int tidy(struct store *store, bool idle)
 {
 	mutex_lock(&store->lock);
 
-	bool able =
-		roster_is_active(store->roster) &&
-		!roster_is_broken(store->roster) &&
-		!roster_is_fenced(store->roster) &&
-		roster_has_quorum(store->roster, roster_online(store->roster));
+	bool able = is_able(store);
 	bool behind = labels_are_behind(store->roster),
 	     stuck = drafts_are_stuck(store->segments);
 	bool cramped = checkpoint_lacked_room(store->journal) ||
@@ -43,8 +48,12 @@ static int tidy(struct store *store, bool idle)
 
 	if (!rc)
 		compression_require(store);
+	/* Unless room is short, the trash is left to a thread of its own. */
 	if (!rc)
-		rc = MIN(reclaim_trash(store->reclaim, stuck), 0);
+		rc = MIN(stuck || cramped || store->options.manual
+				 ? reclaim_trash(store->reclaim, stuck)
+				 : reclaim_dead(store->reclaim),
+			 0);
 	if (!rc && (stuck || cramped))
 		space_refresh(store->roster, 0);
 	if (!rc && unsealed)
@@ -81,7 +90,7 @@ int store_tick(struct store *store)
 
 	if (!rc)
 		tidy(store, true);
-	return rc ? rc : MIN(reclaim_trash(store->reclaim, true), 0);
+	return rc ? rc : reclaim_all(store->reclaim, 0);
 }
 
 static void *keep_tidy(void *context)
@@ -101,6 +110,26 @@ static void *keep_tidy(void *context)
 
 		mutex_unlock(&store->lock);
 		rc = tidy(store, idle);
+	}
+	return NULL;
+}
+
+static void *keep_reaped(void *context)
+{
+	struct store *store = context;
+	int rc = 0;
+
+	while (roster_rest(store->roster,
+			   rc < 0 ? RETRY_MS
+			   : rc	  ? 0
+				  : LOOK_MS,
+			   false)) {
+		mutex_lock(&store->lock);
+
+		bool able = is_able(store);
+
+		mutex_unlock(&store->lock);
+		rc = able ? reclaim_step(store->reclaim) : 0;
 	}
 	return NULL;
 }
@@ -183,6 +212,8 @@ void upkeep_start(struct store *store)
 	store->threads[store->thread_count++] =
 		thread_start(keep_flushed, store);
 	store->threads[store->thread_count++] = thread_start(keep_tidy, store);
+	store->threads[store->thread_count++] =
+		thread_start(keep_reaped, store);
 	store->threads[store->thread_count++] = thread_start(keep_watch, store);
 	store->threads[store->thread_count++] = thread_start(keep_swept, store);
 	store->threads[store->thread_count++] =

@@ -45,7 +45,9 @@ void flags_put(struct tree *tree, struct inode *inode, unsigned flags)
 		record_put(tree->store, &key, bytes, sizeof(bytes));
 	else
 		record_delete(tree->store, &key);
-	tree->flagged += (uint64_t)(flags > 0) - (inode->chattr > 0);
+	key_start(&key, KEY_FLAGS);
+	tree->flagged = !record_seek(tree->store, RECORD_AFTER, &key, 1,
+				     &(struct value){ 0 });
 	inode->chattr = flags;
 }
 
@@ -68,14 +70,15 @@ static bool drop_stale(struct tree *tree, const struct key *key)
 	return true;
 }
 
-void flags_load(struct tree *tree)
+void flags_load(struct tree *tree, bool doubted)
 {
 	struct key key;
 
-	tree->flagged = 0;
+	tree->flagged = false;
 	key_start(&key, KEY_FLAGS);
-	while (tree_next(tree, &key))
-		tree->flagged += !drop_stale(tree, &key);
+	while ((doubted || !tree->flagged) && tree_next(tree, &key))
+		if (!drop_stale(tree, &key))
+			tree->flagged = true;
 }
 
 bool tree_has_flags(struct tree *tree)

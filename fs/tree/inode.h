@@ -83,12 +83,12 @@ struct tree {
 	uint64_t joining; /* the store: a file, until it changes; see write.c */
 	uint64_t join_ticket; /* the store: of the write that named it */
 	bool totals_changed;  /* the store: since the open */
-	uint64_t tallies;     /* the store */
+	bool tallies;	      /* the store: there may be some */
 	uint64_t reserving;   /* the store: files with reserved bytes */
 	struct timespec snapshots_changed; /* the store */
 	/* These change inside the store only. */
 	_Atomic uint64_t reserved; /* bytes, in all files */
-	_Atomic uint64_t flagged;  /* inodes */
+	atomic_bool flagged;	   /* some inode is */
 	_Atomic uint64_t changes;
 	_Atomic unsigned data_members; /* 0: not yet asked */
 
@@ -308,8 +308,11 @@ void reserved_prepare(struct tree *tree);
 int tally_get(struct tree *tree, struct inode *inode);
 /* Writes or removes the record, as those three ask. */
 void tally_put(struct tree *tree, struct inode *inode);
-/* Outside the store. Adds up the tallies, and mends those that are stale. */
-void tallies_load(struct tree *tree);
+/*
+ * Outside the store. Adds up the reservations. With `doubted`, it reads every
+ * tally, and mends those that are stale.
+ */
+void tallies_load(struct tree *tree, bool doubted);
 
 /* flags.c */
 
@@ -319,8 +322,8 @@ void tallies_load(struct tree *tree);
 int flags_forbid(const struct inode *inode, unsigned flags);
 int flags_get(struct tree *tree, struct inode *inode);
 void flags_put(struct tree *tree, struct inode *inode, unsigned flags);
-/* Outside the store. Counts the records, and removes those that are stale. */
-void flags_load(struct tree *tree);
+/* Outside the store. With `doubted`, it removes the records that are stale. */
+void flags_load(struct tree *tree, bool doubted);
 
 /* times.c */
 

@@ -83,7 +83,7 @@ void tally_put(struct tree *tree, struct inode *inode)
 		key_make(&key, KEY_TALLY, inode->ino);
 		record_delete(tree->store, &key);
 	}
-	tree->tallies += (uint64_t)needed - inode->tallied;
+	tree->tallies |= needed;
 	inode->tallied = needed;
 }
 
@@ -152,27 +152,48 @@ static bool tally_load(struct tree *tree, uint64_t ino)
 		     (gone || inode.size != tally.size ||
 		      inode.mapped != tally.mapped);
 
-	tree->tallies++;
 	reserved_load(tree, tally.reserved);
 	store_end(tree->store, 0);
 	return stale;
 }
 
-void tallies_load(struct tree *tree)
+/* Only files that still have a range reserved add to the totals. */
+static void reservations_load(struct tree *tree)
 {
 	struct key key;
 
-	tree->tallies = tree->reserving = 0;
+	key_start(&key, KEY_RESERVED);
+	while (tree_next(tree, &key)) {
+		uint64_t ino = key_number(&key, 0);
+
+		tally_load(tree, ino);
+		key_make(&key, KEY_RESERVED, ino + 1);
+	}
+}
+
+void tallies_load(struct tree *tree, bool doubted)
+{
+	struct key key;
+
+	tree->reserving = 0;
 	tree->reserved = 0;
 	if (!store_begin(tree->store, STORE_READ, 0)) {
 		reserved_load(tree, 0);
 		store_end(tree->store, 0);
 	}
 	key_start(&key, KEY_TALLY);
+	tree->tallies = tree_next(tree, &key);
+	if (!tree->tallies)
+		return;
+	reserved_prepare(tree);
+	if (!doubted) {
+		reservations_load(tree);
+		return;
+	}
+	key_start(&key, KEY_TALLY);
 	while (tree_next(tree, &key)) {
 		uint64_t ino = key_number(&key, 0), at = 0;
 
-		reserved_prepare(tree);
 		if (!tally_load(tree, ino))
 			continue;
 		while (at < TREE_FILE_BYTES_MAX &&

@@ -9,6 +9,8 @@
 #include <unistd.h>
 
 #define DELETED_BYTES 8
+#define NOTE_MENDED "mended"
+#define MENDED_BYTES 4
 
 static uint64_t inodes_deleted(const struct tree *tree)
 {
@@ -137,12 +139,46 @@ static void root_save(struct tree *tree)
 	store_end(tree->store, 0);
 }
 
+/* Whether release 0.1 has written since flags and tallies were last mended. */
+static bool mending_is_due(struct tree *tree)
+{
+	const struct key key = key_of_note(NOTE_MENDED);
+	struct value value;
+	uint64_t mended = 0;
+
+	if (store_begin(tree->store, STORE_READ, 0))
+		return true;
+	if (!record_get(tree->store, &key, &value) && value.len == MENDED_BYTES)
+		mended = le_get(value.bytes, MENDED_BYTES);
+
+	bool due = mended != store_untraced(tree->store);
+
+	store_end(tree->store, 0);
+	return due;
+}
+
+static void mended_save(struct tree *tree)
+{
+	const struct key key = key_of_note(NOTE_MENDED);
+	uint8_t bytes[MENDED_BYTES];
+
+	if (store_begin(tree->store, STORE_CHANGE, 0))
+		return;
+	le_put(bytes, store_untraced(tree->store), sizeof(bytes));
+	record_put(tree->store, &key, bytes, sizeof(bytes));
+	store_end(tree->store, 0);
+}
+
 void tree_load(struct tree *tree)
 {
+	bool doubted = mending_is_due(tree);
+
 	tree->births = (struct births){ 0 };
 	clock_gettime(CLOCK_REALTIME, &tree->snapshots_changed);
-	flags_load(tree);
-	tallies_load(tree);
+	flags_load(tree, doubted);
+	tallies_load(tree, doubted);
+	if (doubted && (tree->flagged || tree->tallies))
+		mended_save(tree);
 	orphans_clear(tree);
 }
 

@@ -17,12 +17,19 @@
 #define SAVE_EVERY_MS 5000
 #define NAP_MS 100
 
+#define UNCOUNTED UINT64_MAX
+
+struct place {
+	uint64_t cursor; /* every segment up to this id has been checked */
+	uint64_t done; /* how many those are; release 0.1 leaves it UNCOUNTED */
+};
+
 struct scrub {
 	struct store *store;
 	struct scrub_options options;
 	atomic_bool cancelled;
-	uint64_t cursor; /* every segment up to this id has been checked */
-	uint64_t last;	 /* later ones were written after this run began */
+	struct place place;
+	uint64_t last; /* later ones were written after this run began */
 	uint64_t saved_ms;
 
 	/* Only the scrubbing thread writes these, and then under the lock. */
@@ -34,7 +41,7 @@ struct scrub {
 
 /* A note that does not parse is as good as none. */
 static int note_parse(struct value value, struct scrub_summary *summary,
-		      uint64_t *cursor)
+		      struct place *place)
 {
 	struct reader reader = reader_of(value.bytes, value.len);
 	uint8_t version = read_u8(&reader);
@@ -47,14 +54,15 @@ static int note_parse(struct value value, struct scrub_summary *summary,
 	summary->blocks_bad = read_u64(&reader);
 	summary->blocks_healed = read_u64(&reader);
 	summary->files_lost = read_u64(&reader);
-	*cursor = read_u64(&reader);
+	place->cursor = read_u64(&reader);
+	place->done = reader.left ? read_u64(&reader) : UNCOUNTED;
 	if (reader.bad || version != NOTE_VERSION || outcome > POOL_FAILED)
 		return -ENOENT;
 	return 0;
 }
 
 static int note_load(struct store *store, const char *name,
-		     struct scrub_summary *summary, uint64_t *cursor)
+		     struct scrub_summary *summary, struct place *place)
 {
 	const struct key key = key_of_note(name);
 	struct value value;
@@ -63,7 +71,7 @@ static int note_load(struct store *store, const char *name,
 	if (rc)
 		return rc;
 	rc = record_get(store, &key, &value);
-	return store_end(store, rc ? rc : note_parse(value, summary, cursor));
+	return store_end(store, rc ? rc : note_parse(value, summary, place));
 }
 
 /* The flush also makes durable what has been healed. */
@@ -86,7 +94,8 @@ static int note_save(struct scrub *scrub)
 	write_u64(&note, summary->blocks_bad);
 	write_u64(&note, summary->blocks_healed);
 	write_u64(&note, summary->files_lost);
-	write_u64(&note, scrub->cursor);
+	write_u64(&note, scrub->place.cursor);
+	write_u64(&note, scrub->place.done);
 	if (summary->finished)
 		record_delete(scrub->store, &unfinished);
 	record_put(scrub->store, summary->finished ? &finished : &unfinished,
@@ -98,9 +107,9 @@ static int note_save(struct scrub *scrub)
 
 int scrub_last(struct store *store, struct scrub_summary *summary)
 {
-	uint64_t cursor;
+	struct place place;
 
-	return note_load(store, NOTE_FINISHED, summary, &cursor);
+	return note_load(store, NOTE_FINISHED, summary, &place);
 }
 
 struct scrub *scrub_new(struct store *store,
@@ -150,34 +159,46 @@ static bool resume(struct scrub *scrub, struct scrub_summary *summary)
 	int64_t now = time(NULL);
 
 	if (!scrub->options.restart &&
-	    !note_load(scrub->store, NOTE_UNFINISHED, summary,
-		       &scrub->cursor) &&
+	    !note_load(scrub->store, NOTE_UNFINISHED, summary, &scrub->place) &&
 	    summary->started <= now &&
 	    summary->started > now - SCRUB_RESUME_SECONDS)
 		return true;
 	*summary = (struct scrub_summary){ .started = now };
-	scrub->cursor = 0;
+	scrub->place = (struct place){ 0 };
 	return false;
 }
 
-static int start(struct scrub *scrub)
+static uint64_t count_up_to(struct store *store, uint64_t last)
+{
+	struct segment_health health = { 0 };
+	uint64_t count = 0;
+
+	while (!store_segment_next(store, health.id, &health) &&
+	       health.id <= last)
+		count++;
+	return count;
+}
+
+static void start(struct scrub *scrub)
 {
 	struct scrub_progress progress = { 0 };
-	struct segment_health health;
-	int rc;
 
 	store_probe(scrub->store);
 	progress.resumed = resume(scrub, &progress.so_far);
-	while (!(rc = store_segment_next(scrub->store, scrub->last, &health))) {
-		scrub->last = health.id;
-		progress.segments_total++;
-		progress.segments_done += health.id <= scrub->cursor;
-	}
+	if (scrub->place.done == UNCOUNTED)
+		scrub->place.done =
+			count_up_to(scrub->store, scrub->place.cursor);
+
+	struct store_status *status = store_status(scrub->store);
+
+	scrub->last = status->newest_segment;
+	progress.segments_total = status->segments;
+	progress.segments_done = MIN(scrub->place.done, status->segments);
+	free(status);
 	pthread_mutex_lock(&scrub->lock);
 	scrub->progress = progress;
 	scrub->start_ms = clock_ms();
 	pthread_mutex_unlock(&scrub->lock);
-	return rc == -ENOENT ? 0 : rc;
 }
 
 static void count(struct scrub *scrub, const struct mend_report *found,
@@ -189,7 +210,9 @@ static void count(struct scrub *scrub, const struct mend_report *found,
 	summary->bytes_checked += found->bytes_checked;
 	summary->blocks_bad += found->blocks_bad;
 	summary->blocks_healed += healed ? found->blocks_bad : 0;
-	scrub->progress.segments_done += segments;
+	scrub->progress.segments_done =
+		MIN(scrub->progress.segments_done + segments,
+		    scrub->progress.segments_total);
 	scrub->run_bytes += found->bytes_checked;
 	scrub->run_segments += segments;
 	pthread_mutex_unlock(&scrub->lock);
@@ -240,7 +263,7 @@ static int check_segments(struct scrub *scrub)
 	struct segment_health health;
 	int rc;
 
-	while (!(rc = store_segment_next(scrub->store, scrub->cursor,
+	while (!(rc = store_segment_next(scrub->store, scrub->place.cursor,
 					 &health)) &&
 	       health.id <= scrub->last) {
 		keep_to_limit(scrub);
@@ -249,7 +272,8 @@ static int check_segments(struct scrub *scrub)
 		rc = check_segment(scrub, health.id);
 		if (rc)
 			return rc;
-		scrub->cursor = health.id;
+		scrub->place.cursor = health.id;
+		scrub->place.done++;
 		/* A pool that takes no note is still worth checking. */
 		if (clock_ms() - scrub->saved_ms >= SAVE_EVERY_MS)
 			(void)note_save(scrub);
@@ -326,8 +350,11 @@ static int finish(struct scrub *scrub, struct scrub_report *report)
 	/* A backend that cannot be listed shows in the status. */
 	store_take_inventory(scrub->store);
 
-	int rc = list_losses(scrub->store, report);
+	/* Counts that were wrong have been put right, and logged. */
+	int rc = store_check_counts(scrub->store);
 
+	if (!rc || rc == -EUCLEAN)
+		rc = list_losses(scrub->store, report);
 	if (rc)
 		return rc;
 
@@ -346,11 +373,11 @@ static int finish(struct scrub *scrub, struct scrub_report *report)
 int scrub_run(struct scrub *scrub, struct scrub_report *report,
 	      struct error *error)
 {
-	int rc = start(scrub), saved;
-
+	start(scrub);
 	*report = (struct scrub_report){ .resumed = scrub->progress.resumed };
-	if (!rc)
-		rc = check_metadata(scrub);
+
+	int rc = check_metadata(scrub), saved;
+
 	if (!rc)
 		rc = check_segments(scrub);
 	if (!rc)

@@ -35,7 +35,7 @@ static double ratio(struct tracker *tracker, uint64_t a, uint64_t b)
 
 static void heat_counts_reads(void)
 {
-	struct tracker *tracker = tracker_new();
+	struct tracker *tracker = tracker_new(8 * MIB);
 
 	read_times(tracker, 7, 12);
 	read_times(tracker, UINT64_MAX, 3);
@@ -48,7 +48,7 @@ static void heat_counts_reads(void)
 
 static void heat_halves_in_32_reads_a_segment(void)
 {
-	struct tracker *tracker = tracker_new();
+	struct tracker *tracker = tracker_new(8 * MIB);
 
 	for (unsigned i = 1000; i < 2000; i++)
 		read_times(tracker, i, 1);
@@ -78,7 +78,7 @@ static void note_read(void *context, uint64_t segment, uint64_t heat,
 
 static void drains_miss_no_concurrent_read(void)
 {
-	struct tracker *tracker = tracker_new();
+	struct tracker *tracker = tracker_new(8 * MIB);
 	bool seen[5000] = { false };
 	pthread_t threads[4];
 

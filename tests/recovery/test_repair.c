@@ -132,6 +132,17 @@ static void where_nothing_seeks_the_default_follows_the_reads(void)
 	fixture_end(&pool);
 }
 
+static bool take_turn(struct backlog *backlog, uint64_t *segment,
+		      uint64_t *bytes)
+{
+	int rc;
+
+	while ((rc = backlog_advance(backlog)) > 0)
+		;
+	REQUIRE_EQUAL(rc, 0);
+	return backlog_first(backlog, segment, bytes);
+}
+
 /*
  * Rebuilds 60 segments while each mend sees 20 reads on hard disks: `share` of
  * them on the last, and the rest anywhere. Returns how many went out of turn.
@@ -148,8 +159,7 @@ static unsigned jumps_when(const char *layout, double share)
 	unsigned jumps = 0;
 
 	backlog_scan_start(backlog, false);
-	REQUIRE_EQUAL(backlog_scan(backlog), 0);
-	while (backlog_first(backlog, &segment, &bytes)) {
+	while (take_turn(backlog, &segment, &bytes)) {
 		struct mend_report traffic = { 0 };
 
 		jumps += segment != pool.segments[bits_first(~taken)];

@@ -527,6 +527,12 @@ static const struct {
 	{ 15, NULL, sim_reshape },
 };
 
+static void expect_right_counts(struct sim *sim)
+{
+	if (sim->rig->store && store_check_counts(sim->rig->store) == -EUCLEAN)
+		trial_fail(&sim->trial, "the counts differ from a full count");
+}
+
 void sim_run_event(struct sim *sim)
 {
 	unsigned left = sim_draw(sim, 1000), i = 0;
@@ -543,6 +549,7 @@ void sim_run_event(struct sim *sim)
 	/* In half of the trials the power is hardly ever on for long. */
 	if (sim->trial.plan.seed % 2 && !sim->image && !sim_draw(sim, 2))
 		plan_cut(sim);
+	expect_right_counts(sim);
 	sim_recover(sim);
 }
 
@@ -579,6 +586,7 @@ static void run_mishap(struct sim *sim)
 	trial_trace(&sim->trial, "MISHAP %s", mishaps[i].name);
 	mishaps[i].run(sim);
 	sim->trial.counts->mishaps++;
+	expect_right_counts(sim);
 	sim_recover(sim);
 }
 

@@ -1,54 +1,111 @@
+/*
+ * A large pool is drawn from a sample of each class: the hot and warm segments
+ * are picked from the tracker, and the cold ones at even steps of their ids.
+ */
 #include "tools/pool/heat_map.h"
 
+#include "codec/random.h"
 #include "fs/base/bytes.h"
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
-
-#include <math.h>
+#include "recovery/tracker.h"
 
 #define CELLS_MAX 65536
+#define SAMPLES 2048 /* of a class, about */
 
 struct sample {
-	double heat;
+	uint64_t id;
 	char state; /* a cell of its own */
 };
 
-static struct writer take_samples(struct store *store,
-				  struct recovery *recovery)
+struct picture {
+	struct store *store;
+	struct tracker *tracker;
+	double hot_weight; /* twice that of an equal share of the reads */
+	uint64_t segments[HEAT_CLASSES];
+	struct writer samples[HEAT_CLASSES];
+};
+
+static enum heat_class class_of(const struct picture *picture, double weight)
+{
+	return weight >= picture->hot_weight ? HEAT_HOT : HEAT_WARM;
+}
+
+static void count(void *context, uint64_t segment, double weight)
+{
+	struct picture *picture = context;
+
+	(void)segment;
+	picture->segments[class_of(picture, weight)]++;
+}
+
+static void pick(void *context, uint64_t segment, double weight)
+{
+	struct picture *picture = context;
+	enum heat_class class = class_of(picture, weight);
+	struct sample sample = { .id = segment };
+
+	if (random_below(&segment, picture->segments[class]) < SAMPLES)
+		write_bytes(&picture->samples[class], &sample, sizeof(sample));
+}
+
+static char state_of(const struct segment_health *health)
+{
+	if (health->margin < 0)
+		return CELL_LOST;
+	return health->damaged || health->outdated ? CELL_WAITING : CELL_WHOLE;
+}
+
+static int by_id(const void *a, const void *b)
+{
+	const struct sample *x = a, *y = b;
+
+	return (x->id > y->id) - (x->id < y->id);
+}
+
+/* A draft has a heat but no record, and is in no class. */
+static void examine(struct picture *picture, enum heat_class class)
+{
+	struct writer *list = &picture->samples[class];
+	struct sample *samples = (struct sample *)list->data;
+	size_t count = list->len / sizeof(*samples), kept = 0;
+	struct segment_health health;
+
+	if (count)
+		qsort(samples, count, sizeof(*samples), by_id);
+	for (size_t i = 0; i < count; i++)
+		if (!store_segment_health(picture->store, samples[i].id,
+					  &health))
+			samples[kept++] =
+				(struct sample){ health.id, state_of(&health) };
+	picture->segments[class] =
+		kept ? minus(picture->segments[class], count - kept) : 0;
+	list->len = kept * sizeof(*samples);
+}
+
+/* The lower half of an id counts the segments that were ever made. */
+static void pick_cold(struct picture *picture,
+		      const struct store_status *status)
 {
 	struct segment_health health = { 0 };
-	struct writer samples = { 0 };
+	uint64_t skip = 0, after = 0, random = 1;
 
-	while (!store_segment_next(store, health.id, &health)) {
-		struct sample sample = { recovery_heat(recovery, health.id),
-					 CELL_WHOLE };
+	if (status->segments > 2 * (uint64_t)SAMPLES &&
+	    !store_segment_next(picture->store, 0, &health))
+		skip = ((status->newest_segment - health.id) & INT32_MAX) /
+		       SAMPLES;
+	for (unsigned i = 0;
+	     i < 2 * SAMPLES &&
+	     !store_segment_next(picture->store, after, &health);
+	     i++) {
+		struct sample sample = { health.id, state_of(&health) };
 
-		if (health.margin < 0)
-			sample.state = CELL_LOST;
-		else if (health.damaged || health.outdated)
-			sample.state = CELL_WAITING;
-		write_bytes(&samples, &sample, sizeof(sample));
+		if (!tracker_heat(picture->tracker, health.id))
+			write_bytes(&picture->samples[HEAT_COLD], &sample,
+				    sizeof(sample));
+		/* Equal steps could meet only one rotation of the layout. */
+		after = health.id + skip - random_below(&random, MIN(skip, 2));
 	}
-	return samples;
-}
-
-/* The heat of a segment that had an equal share of the reads. */
-static double average_heat(const struct sample *samples, size_t count)
-{
-	double most = 0, sum = 0;
-
-	for (size_t i = 0; i < count; i++)
-		most = MAX(most, samples[i].heat);
-	for (size_t i = 0; i < count; i++)
-		sum += samples[i].heat > 0 ? exp2(samples[i].heat - most) : 0;
-	return sum > 0 ? most + log2(sum / (double)count) : 0;
-}
-
-static enum heat_class class_of(const struct sample *sample, double mean)
-{
-	if (sample->heat <= 0)
-		return HEAT_COLD;
-	return sample->heat >= mean + 1 ? HEAT_HOT : HEAT_WARM;
 }
 
 static char blend(char cell, char state)
@@ -58,31 +115,47 @@ static char blend(char cell, char state)
 	return cell == CELL_LOST || state == CELL_LOST ? CELL_LOST : CELL_MIXED;
 }
 
+static struct heat_band draw(const struct picture *picture,
+			     enum heat_class class, unsigned cells)
+{
+	const struct writer *list = &picture->samples[class];
+	const struct sample *samples = (const struct sample *)list->data;
+	size_t count = list->len / sizeof(*samples), whole = 0;
+	struct heat_band band = { .segments = picture->segments[class],
+				  .cells = memory_new(cells + 1, 1) };
+
+	for (size_t i = 0; i < count; i++) {
+		char *cell = &band.cells[i * MIN(cells, count) / count];
+
+		*cell = blend(*cell, samples[i].state);
+		whole += samples[i].state == CELL_WHOLE;
+	}
+	band.whole = count ? band.segments * whole / count : band.segments;
+	return band;
+}
+
 struct heat_band *heat_map(struct store *store, struct recovery *recovery,
 			   unsigned cells)
 {
 	struct heat_band *bands = memory_new(HEAT_CLASSES, sizeof(*bands));
-	uint64_t placed[HEAT_CLASSES] = { 0 };
-	struct writer all = take_samples(store, recovery);
-	const struct sample *samples = (const struct sample *)all.data;
-	size_t count = all.len / sizeof(*samples);
-	double mean = average_heat(samples, count);
+	struct store_status *status = store_status(store);
+	struct picture picture = { .store = store,
+				   .tracker = recovery_tracker(recovery) };
 
-	cells = MIN(cells, CELLS_MAX);
-	for (unsigned i = 0; i < HEAT_CLASSES; i++)
-		bands[i].cells = memory_new(cells + 1, 1);
-	for (size_t i = 0; i < count; i++)
-		bands[class_of(&samples[i], mean)].segments++;
-	for (size_t i = 0; i < count; i++) {
-		enum heat_class class = class_of(&samples[i], mean);
-		struct heat_band *band = &bands[class];
-		char *cell = &band->cells[placed[class]++ *
-					  MIN(cells, band->segments) /
-					  band->segments];
-
-		*cell = blend(*cell, samples[i].state);
-		band->whole += samples[i].state == CELL_WHOLE;
+	picture.hot_weight = 2 * tracker_each(picture.tracker, NULL, NULL) /
+			     (double)MAX(status->segments, 1);
+	tracker_each(picture.tracker, count, &picture);
+	tracker_each(picture.tracker, pick, &picture);
+	examine(&picture, HEAT_HOT);
+	examine(&picture, HEAT_WARM);
+	pick_cold(&picture, status);
+	picture.segments[HEAT_COLD] =
+		minus(status->segments,
+		      picture.segments[HEAT_HOT] + picture.segments[HEAT_WARM]);
+	for (unsigned i = 0; i < HEAT_CLASSES; i++) {
+		bands[i] = draw(&picture, i, MIN(cells, CELLS_MAX));
+		free(picture.samples[i].data);
 	}
-	free(all.data);
+	free(status);
 	return bands;
 }

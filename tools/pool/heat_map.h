@@ -17,7 +17,7 @@ enum heat_class {
 #define CELL_LOST 'X'	 /* one of them, in part */
 
 struct heat_band {
-	uint64_t segments, whole;
+	uint64_t segments, whole; /* the latter by a sample, if they are many */
 	char *cells; /* the segments by age, an equal share in each */
 };
 

@@ -22,7 +22,7 @@ static int status_run(struct task *task)
 		store_probe(pool->store);
 	else if (access_is_look(&pool->access) &&
 		 !store_is_keyless(pool->store))
-		store_take_inventory(pool->store);
+		store_glance(pool->store);
 
 	struct pool_status *status = status_of_pool(pool, NULL);
 

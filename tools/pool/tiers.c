@@ -29,10 +29,15 @@ static int move_all(struct task *task)
 	struct retier_report *moves = &task->result.moves;
 	struct repair_report recoded = { 0 };
 	int rc = recovery_retier(recovery, moves, &task->error);
+	struct store_status *status = store_status(task->pool->store);
+	bool outdated = status->segments_outdated;
 
-	if (!rc)
-		rc = recovery_repair(recovery, &(struct repair_options){ 0 },
-				     &recoded, &task->error);
+	free(status);
+	if (!rc && outdated)
+		rc = recovery_repair(
+			recovery,
+			&(struct repair_options){ .known_only = true },
+			&recoded, &task->error);
 	moves->demoted += recoded.total.segments;
 	moves->bytes_read += recoded.total.bytes_read;
 	moves->bytes_written += recoded.total.bytes_written;

@@ -165,11 +165,13 @@ static bool is_scanned(const struct index *index, const struct key *key)
 static void tally(struct index *index, const struct key *key, size_t len,
 		  uint64_t sum, int sign)
 {
+	index->touched = true;
+	if (key->bytes[0] >= KEY_LOCAL)
+		return;
 	index->stamp.sum += sign * sum;
 	index->stamp.bytes += sign * (uint64_t)(key->len + len);
 	if (is_scanned(index, key))
 		index->scan_sum += sign * sum;
-	index->touched = true;
 }
 
 static int store_record(struct index *index, const struct key *key,
@@ -269,6 +271,8 @@ int index_scan_next(struct index *index, const struct key **key,
 	int rc = index_seek(index, RECORD_AFTER, &index->scan_key, 0, value);
 
 	*key = &index->scan_key;
+	if (!rc && index->scan_key.bytes[0] >= KEY_LOCAL)
+		rc = -ENOENT;
 	if (!rc) {
 		index->scan_sum += le_get(value->bytes + value->len, SUM_BYTES);
 		return 0;

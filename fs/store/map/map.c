@@ -4,6 +4,9 @@
 #include "fs/store/map/private.h"
 
 #include <errno.h>
+#include <unistd.h>
+
+#define GIVE_WAY_US 20
 
 struct map *map_new(struct mutex *lock, struct index *index,
 		    struct roster *roster)
@@ -90,6 +93,30 @@ void map_delete(struct map *map, const struct key *key)
 	assert(mutex_is_held(map->lock));
 	change_delete(&map->pending, key);
 	checked(map, index_delete(map->index, key));
+}
+
+void map_set_local(struct map *map, const struct key *key, const void *bytes,
+		   size_t len)
+{
+	assert(mutex_is_held(map->lock));
+	assert(key->bytes[0] > KEY_LOCAL);
+	checked(map, len ? index_put(map->index, key, bytes, len)
+			 : index_delete(map->index, key));
+}
+
+void map_relax(struct map *map)
+{
+	assert(mutex_is_held(map->lock));
+	if (index_relax(map->index))
+		map_fail(map);
+}
+
+/* The lock is not fair, so only a pause lets a waiter have it. */
+void map_give_way(struct map *map)
+{
+	mutex_unlock(map->lock);
+	usleep(GIVE_WAY_US);
+	mutex_lock(map->lock);
 }
 
 uint64_t map_take_pending(struct map *map, struct writer *frame)

@@ -32,6 +32,16 @@ void map_put(struct map *map, const struct key *key, const void *bytes,
 	     size_t len);
 /* As record_delete(). */
 void map_delete(struct map *map, const struct key *key);
+/*
+ * Sets a local record, or with a `len` of 0 deletes it. That is no change: only
+ * the index has it. `bytes` must not lie in the index.
+ */
+void map_set_local(struct map *map, const struct key *key, const void *bytes,
+		   size_t len);
+/* Between the steps of long work on those. Values given out end here. */
+void map_relax(struct map *map);
+/* Unlocks for a moment, outside a change. */
+void map_give_way(struct map *map);
 /* Moves the changes so far into a frame. Returns the number of the last. */
 uint64_t map_take_pending(struct map *map, struct writer *frame);
 /* Gives a number to a change that only the journal holds. */
@@ -51,8 +61,11 @@ void trash_unused_shard(struct map *map, const struct segment *segment,
 			unsigned position);
 /* Leaves a member's objects to a later sweep. */
 void trash_forget(struct map *map, uint32_t member);
-/* Moves what may go into the batch, and returns how much that is. */
-int trash_take_due(struct map *map, struct batch *batch);
+/*
+ * Moves into the batch some of what may go once the change `durable` is so, and
+ * returns how much that is.
+ */
+int trash_take_due(struct map *map, uint64_t durable, struct batch *batch);
 
 /* Single values. They need the state lock, unless nothing can change them. */
 
@@ -64,4 +77,5 @@ size_t map_pending_bytes(const struct map *map);
 uint64_t map_dirty_since_ms(const struct map *map);
 /* The index differs from the pool, so is not to be kept. */
 bool map_is_private(const struct map *map);
+size_t trash_count(const struct map *map);
 bool trash_has_items(const struct map *map);

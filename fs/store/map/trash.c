@@ -6,8 +6,11 @@
 #include "fs/store/map/private.h"
 
 #include <stdio.h>
+#include <string.h>
 
-#define NAMES_A_CALL 16
+/* Few enough calls to leave each backend threads for reads and the journal. */
+#define NAMES_A_CALL 4
+#define NAMES_A_MEMBER 32
 
 struct trash_item {
 	uint32_t member;
@@ -61,27 +64,30 @@ void trash_forget(struct map *map, uint32_t member)
 			items[i].member = 0;
 }
 
-int trash_take_due(struct map *map, struct batch *batch)
+int trash_take_due(struct map *map, uint64_t durable, struct batch *batch)
 {
 	struct trash_item *items = (struct trash_item *)map->trash.data;
-	size_t count = map->trash.len / sizeof(*items), kept = 0;
+	size_t count = map->trash.len / sizeof(*items), kept = 0, i;
+	unsigned names[MEMBERS_MAX] = { 0 };
 	struct call *calls[MEMBERS_MAX] = { 0 };
 	int taken = 0;
 
 	assert(mutex_is_held(map->lock));
-	for (size_t i = 0; i < count; i++) {
+	assert(durable <= map->durable_changes);
+	for (i = 0; i < count; i++) {
 		int place =
 			label_find(roster_label(map->roster), items[i].member);
 
-		if (items[i].change > map->durable_changes ||
+		if (items[i].change > durable ||
 		    roster_is_fenced(map->roster)) {
 			items[kept++] = items[i];
 			continue;
 		}
 		if (place < 0 || !(roster_online(map->roster) & BIT(place)))
 			continue;
-		if (!calls[place] || calls[place]->items.len ==
-					     NAMES_A_CALL * BACKEND_NAME_MAX) {
+		if (names[place] == NAMES_A_MEMBER)
+			break;
+		if (names[place]++ % NAMES_A_CALL == 0) {
 			calls[place] = batch_add(
 				batch, roster_link(map->roster, place),
 				call_remove, "");
@@ -91,6 +97,13 @@ int trash_take_due(struct map *map, struct batch *batch)
 			    BACKEND_NAME_MAX);
 		taken++;
 	}
-	map->trash.len = kept * sizeof(*items);
+	if (i < count)
+		memmove(items + kept, items + i, (count - i) * sizeof(*items));
+	map->trash.len = (kept + count - i) * sizeof(*items);
 	return taken;
+}
+
+size_t trash_count(const struct map *map)
+{
+	return map->trash.len / sizeof(struct trash_item);
 }

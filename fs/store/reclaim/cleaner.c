@@ -10,7 +10,7 @@
 #define EXPIRE_STEPS 64 /* before it looks whether that has made room */
 #define GAIN_TIGHT 8	/* from here on, hot data gives its room back */
 #define GAIN_HOT_ONLY 0
-#define SAMPLE 2048 /* segments looked at with the lock held once */
+#define SKIPPED_AT_ONCE 256 /* lost segments, with the lock held once */
 
 struct victim {
 	uint64_t id;
@@ -95,59 +95,80 @@ static void consider(struct victims *victims, const struct victim *victim)
 	victims->list[at] = *victim;
 }
 
-/* Goes on from the cursor. Returns false at the last segment. */
-static bool sample(struct reclaim *reclaim, unsigned gain,
-		   struct victims *victims)
+/* Takes the view over. False: it cannot be cleaned. */
+static bool weigh(struct reclaim *reclaim, struct segment_view *view,
+		  bool hot_too, struct victims *victims)
 {
-	assert(mutex_is_held(reclaim->lock));
-	for (unsigned i = 0; i < SAMPLE; i++) {
-		struct segment_view *view;
+	const struct segment *segment = view_segment(view);
+	struct victim victim = {
+		segment->id,
+		(uint32_t)usage_stored(reclaim->segments, segment),
+		segment->bytes,
+		(uint32_t)usage_get(reclaim->segments, segment->id),
+	};
+	bool fit = victim.live && view_margin(view) >= 0;
 
-		if (view_next(reclaim->segments, reclaim->clean_cursor,
-			      &view)) {
-			reclaim->clean_cursor = 0;
-			return false;
-		}
-		reclaim->clean_cursor = view_segment(view)->id;
+	/* One that is hot counts as half dead. */
+	if (hot_too && roster_is_hot(reclaim->roster, view_layout(view)))
+		victim.bytes *= 2;
+	for (unsigned i = 0; i < victims->count; i++)
+		fit &= victims->list[i].id != victim.id;
+	if (fit)
+		consider(victims, &victim);
+	view_close(view);
+	return fit;
+}
 
-		struct victim victim = {
-			view_segment(view)->id,
-			(uint32_t)usage_stored(reclaim->segments,
-					       view_segment(view)),
-			view_segment(view)->bytes,
-			(uint32_t)usage_get(reclaim->segments,
-					    view_segment(view)->id),
-		};
+/* Weighs the oldest few of a band. */
+static void search_band(struct reclaim *reclaim, unsigned band, bool hot_too,
+			struct victims *victims)
+{
+	unsigned found = 0, skipped = 0;
+	struct segment_view *view;
+	uint64_t id = 0;
 
-		/* One that is hot counts as half dead. */
-		if ((gain >= GAIN_TIGHT || gain == GAIN_HOT_ONLY) &&
-		    roster_is_hot(reclaim->roster, view_layout(view)))
-			victim.bytes *= 2;
-		if (victim.live &&
-		    (gain == GAIN_HOT_ONLY
-			     ? roster_is_hot(reclaim->roster, view_layout(view))
-			     : minus(victim.bytes, victim.live) * gain >=
-				       victim.bytes) &&
-		    view_margin(view) >= 0)
-			consider(victims, &victim);
-		view_close(view);
+	while (found < VICTIMS_MAX &&
+	       (id = band_next(reclaim->segments, band, id)))
+		if (!view_load(reclaim->segments, id, &view) &&
+		    weigh(reclaim, view, hot_too, victims))
+			found++;
+		else if (++skipped % SKIPPED_AT_ONCE == 0)
+			map_give_way(reclaim->map);
+}
+
+static bool is_hot(void *roster, const struct segment_view *view)
+{
+	return roster_is_hot(roster, view_layout(view)) &&
+	       view_margin(view) >= 0;
+}
+
+static void search_hot(struct reclaim *reclaim, struct victims *victims)
+{
+	struct segment_view *view;
+	uint64_t id = 0;
+
+	for (unsigned found = 0;
+	     found < VICTIMS_MAX && !view_find(reclaim->segments, id, is_hot,
+					       reclaim->roster, &view);) {
+		id = view_segment(view)->id;
+		found += weigh(reclaim, view, true, victims);
 	}
-	return true;
 }
 
 /* Finds segments that are at least 1 / `gain` dead. */
 static void find_victims(struct reclaim *reclaim, unsigned gain,
 			 struct victims *victims)
 {
-	/* From anywhere but the start, it takes two ends to see them all. */
-	unsigned ends = reclaim->clean_cursor ? 2 : 1;
+	bool hot_too = gain >= GAIN_TIGHT || gain == GAIN_HOT_ONLY;
 
 	victims->count = 0;
-	while (ends && !victims->count) {
-		mutex_lock(reclaim->lock);
-		ends -= !sample(reclaim, gain, victims);
-		mutex_unlock(reclaim->lock);
-	}
+	mutex_lock(reclaim->lock);
+	for (unsigned band = BAND_DEAD - 1;
+	     band * gain >= BAND_DEAD && victims->count < VICTIMS_MAX; band--)
+		search_band(reclaim, band, hot_too, victims);
+	if (hot_too && ledger_hot_bytes(reclaim->roster))
+		search_hot(reclaim, victims);
+	mutex_unlock(reclaim->lock);
 }
 
 /* Returns how many segments it emptied. */

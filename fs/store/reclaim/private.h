@@ -19,7 +19,6 @@ struct reclaim {
 	struct mutex sweep_lock, reap_lock;
 
 	struct mutex clean_lock; /* for these: */
-	uint64_t clean_cursor;
 	/* The map's last change when a search found nothing. */
 	uint64_t clean_mark, step_mark;
 	unsigned step_gain;

@@ -67,8 +67,17 @@ void segment_lock_all(struct reclaim *reclaim);
 void segment_unlock_all(struct reclaim *reclaim);
 bool segment_all_are_locked(struct reclaim *reclaim);
 
-/* Frees empty segments. `now` flushes, to remove all. Returns how many. */
+/*
+ * Frees some empty segments, and removes the trash that is due. `now` flushes,
+ * so that all is. Returns how many objects went.
+ */
 int reclaim_trash(struct reclaim *reclaim, bool now);
+/* The same until no segment is empty, or until `until_ms` unless that is 0. */
+int reclaim_all(struct reclaim *reclaim, uint64_t until_ms);
+/* Only frees some, unless much trash waits. Returns how many. */
+int reclaim_dead(struct reclaim *reclaim);
+/* A little of both, behind users' calls. 1: there may be more. */
+int reclaim_step(struct reclaim *reclaim);
 
 /* These need the state lock. */
 

@@ -80,11 +80,17 @@ static bool can_recode(const struct repair *repair)
 				 layout->width;
 }
 
+uint64_t recoded_bytes(const struct repair *repair, uint64_t data_bytes)
+{
+	const struct layout *now = roster_layout(repair->roster);
+
+	return data_bytes * now->first[now->width] / now->data;
+}
+
 void repair_assess(struct repair *repair, const struct segment_view *view,
 		   const struct mend_options *options,
 		   struct segment_needs *need)
 {
-	const struct layout *now = roster_layout(repair->roster);
 	struct segment_health *health = &need->health;
 
 	assert(mutex_is_held(repair->lock));
@@ -95,49 +101,13 @@ void repair_assess(struct repair *repair, const struct segment_view *view,
 		ledger_is_outdated(repair->roster, view_layout(view));
 	health->hot = roster_is_hot(repair->roster, view_layout(view));
 	health->data_bytes = view_segment(view)->bytes;
-
-	bool homeless = find_targets(repair, view, options, need);
-
-	need->recode = (health->outdated || homeless) && can_recode(repair);
+	need->homeless = find_targets(repair, view, options, need);
+	need->recode =
+		(health->outdated || need->homeless) && can_recode(repair);
 	health->mendable = need->wanted || need->recode;
 	if (need->recode)
-		health->bytes = (uint64_t)view_segment(view)->bytes *
-				now->first[now->width] / now->data;
-}
-
-typedef int view_find_fn(struct segments *segments, uint64_t id,
-			 struct segment_view **view);
-
-static int health_of(struct repair *repair, view_find_fn *find, uint64_t id,
-		     struct segment_health *health)
-{
-	struct segment_needs need;
-	struct segment_view *view;
-
-	mutex_lock(repair->lock);
-
-	int rc = find(repair->segments, id, &view);
-
-	if (!rc) {
-		repair_assess(repair, view, NULL, &need);
-		*health = need.health;
-		health->decode_width = view_decode_width(view);
-		view_close(view);
-	}
-	mutex_unlock(repair->lock);
-	return rc;
-}
-
-int repair_health(struct repair *repair, uint64_t id,
-		  struct segment_health *health)
-{
-	return health_of(repair, view_load, id, health);
-}
-
-int repair_next(struct repair *repair, uint64_t after,
-		struct segment_health *health)
-{
-	return health_of(repair, view_next, after, health);
+		health->bytes =
+			recoded_bytes(repair, view_segment(view)->bytes);
 }
 
 /* A shard that is written over its damaged self takes no more. */

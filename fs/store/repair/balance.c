@@ -8,7 +8,6 @@
 #include <errno.h>
 
 #define MOVES_A_ROUND 16
-#define SEGMENTS_AT_ONCE 256
 
 struct move {
 	unsigned position;
@@ -75,45 +74,48 @@ static int try_move(struct repair *repair, uint64_t id)
 	return moved;
 }
 
-/* Moves the cursor to a segment worth a move. 1: there is one. */
-static int find_segment(struct repair *repair)
+static bool is_worth_a_move(void *repair, const struct segment_view *view)
 {
+	struct move move = { 0 };
+
+	return find_move(repair, view, &move);
+}
+
+/* Moves the cursor to a segment worth a move. False: there is none. */
+static bool find_segment(struct repair *repair)
+{
+	struct segment_view *view;
+
 	assert(mutex_is_held(repair->lock));
-	for (unsigned i = 0; i < SEGMENTS_AT_ONCE; i++) {
-		struct segment_view *view;
-		struct move move = { 0 };
-
-		if (roster_refusal(repair->roster) ||
-		    roster_online(repair->roster) !=
-			    roster_known(repair->roster) ||
-		    roster_leaving(repair->roster) ||
-		    ledger_outdated_bytes(repair->roster) ||
-		    !space_wasted(repair->roster) ||
-		    view_next(repair->segments, repair->balance_cursor, &view))
-			return -ENOENT;
-		repair->balance_cursor = view_segment(view)->id;
-
-		bool found = find_move(repair, view, &move);
-
-		view_close(view);
-		if (found)
-			return 1;
+	if (roster_refusal(repair->roster) ||
+	    roster_online(repair->roster) != roster_known(repair->roster) ||
+	    roster_leaving(repair->roster) ||
+	    ledger_outdated_bytes(repair->roster) ||
+	    !space_wasted(repair->roster))
+		return false;
+	if (view_find(repair->segments, repair->balance_cursor, is_worth_a_move,
+		      repair, &view)) {
+		repair->balance_cursor = segments_newest_id(repair->segments);
+		return false;
 	}
-	return 0;
+	repair->balance_cursor = view_segment(view)->id;
+	view_close(view);
+	return true;
 }
 
 int repair_balance(struct repair *repair)
 {
-	int moved = 0, rc = 0;
+	bool found = true;
+	int moved = 0;
 
-	while (rc >= 0 && moved < MOVES_A_ROUND) {
+	while (found && moved < MOVES_A_ROUND) {
 		mutex_lock(repair->lock);
-		rc = find_segment(repair);
+		found = find_segment(repair);
 
 		uint64_t id = repair->balance_cursor;
 
 		mutex_unlock(repair->lock);
-		if (rc > 0)
+		if (found)
 			moved += try_move(repair, id);
 	}
 	return moved;

@@ -116,13 +116,13 @@ static int name_files(struct repair *repair, const struct writer *gaps,
 
 int repair_list_losses(struct repair *repair, mend_loss_fn *each, void *context)
 {
+	const struct segment_query lost = { .kind = SEGMENTS_LOST };
 	struct segment_health health = { 0 };
 	struct writer gaps = { 0 };
 	int rc = 0;
 
-	while (!rc && !(rc = repair_next(repair, health.id, &health)))
-		if (health.margin < 0)
-			rc = find_gaps(repair, health.id, &gaps);
+	while (!rc && !(rc = repair_find(repair, lost, health.id, &health)))
+		rc = find_gaps(repair, health.id, &gaps);
 	if (rc == -ENOENT && gaps.len)
 		rc = name_files(repair, &gaps, each, context);
 	free(gaps.data);

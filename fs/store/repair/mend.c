@@ -116,7 +116,7 @@ static bool room_await(struct repair *repair, uint64_t *mends_seen)
 	*mends_seen = rebuild_count(repair->segments);
 	mutex_unlock(repair->lock);
 	/* The shards that earlier mends replaced may be in the way. */
-	reclaim_trash(repair->reclaim, true);
+	reclaim_all(repair->reclaim, 0);
 	progress |= cleaner_give_back(repair->reclaim) > 0;
 	space_refresh(repair->roster, 0);
 	return progress;

@@ -22,3 +22,6 @@ struct repair {
 bool need_claim(struct repair *repair, const struct segment_view *view,
 		struct segment_needs *need, enum room_use use);
 void need_release(struct repair *repair, const struct segment_needs *need);
+
+/* Under the state lock. What so much data takes in the pool's layout. */
+uint64_t recoded_bytes(const struct repair *repair, uint64_t data_bytes);

@@ -17,9 +17,10 @@ int repair_mend(struct repair *repair, uint64_t id,
 /* As store_segment_health(). */
 int repair_health(struct repair *repair, uint64_t id,
 		  struct segment_health *health);
-/* As store_segment_next(). */
-int repair_next(struct repair *repair, uint64_t after,
-		struct segment_health *health);
+/* As store_segment_find() and store_backlog(). */
+int repair_find(struct repair *repair, struct segment_query query,
+		uint64_t after, struct segment_health *health);
+void repair_backlog(struct repair *repair, struct store_backlog *backlog);
 
 /* As store_retier(). */
 int repair_retier(struct repair *repair, uint64_t id, bool hot,

@@ -25,7 +25,7 @@ bool ledger_is_outdated(const struct roster *roster,
 }
 
 void ledger_count(struct roster *roster, const struct segment *segment,
-		  int sign)
+		  const struct cohort *cohort, int sign)
 {
 	struct cached_layout *cached =
 		layout_cache_get(roster->layouts, segment->spec, segment->width,
@@ -38,29 +38,25 @@ void ledger_count(struct roster *roster, const struct segment *segment,
 	bool outdated = ledger_is_outdated(roster, cached_layout_get(cached));
 	bool hot = roster_is_hot(roster, cached_layout_get(cached));
 
-	roster->outdated_bytes +=
-		outdated ? sign * (uint64_t)segment->bytes : 0;
-	roster->hot_bytes += hot ? sign * (uint64_t)segment->bytes : 0;
+	roster->outdated_bytes += outdated ? sign * cohort->bytes : 0;
+	roster->hot_bytes += hot ? sign * cohort->bytes : 0;
 	for (unsigned p = 0; p < segment->width; p++) {
 		int place =
 			label_find(roster->label, segment->shards[p].member);
-		struct shard shard;
 
-		if (place < 0 ||
-		    !segment_shard(segment, cached_layout_get(cached),
-				   roster->pool, p, &shard))
+		if (place < 0)
 			continue;
 
 		struct member *member = &roster->members[place];
 		struct holding *holding =
 			outdated || hot ? &member->outdated : &member->current;
-		uint64_t bytes = sign * shard_room_bytes(&shard);
+		uint64_t bytes = sign * cohort->shards[p].room;
 
 		if (segment->shards[p].state == SHARD_ABSENT) {
 			holding->absent += bytes;
 		} else {
 			holding->present += bytes;
-			holding->freeable += sign * shard.bytes;
+			holding->freeable += sign * cohort->shards[p].bytes;
 		}
 	}
 	cached_layout_drop(cached);

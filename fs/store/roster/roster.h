@@ -26,6 +26,14 @@
 
 struct roster;
 
+/* Sums over segments with the same layout, members and shard states. */
+struct cohort {
+	uint64_t segments, bytes;
+	struct cohort_shards {
+		uint64_t bytes, room; /* as shard_room_bytes() */
+	} shards[LAYOUT_WIDTH_MAX];
+};
+
 enum room_use {
 	ROOM_ADMITTED, /* a draft, whose bytes were let in as they came */
 	ROOM_NEEDED,   /* restores redundancy, or gives as much back */
@@ -338,9 +346,9 @@ uint64_t space_hot_price(const struct roster *roster, uint32_t bytes);
 /* Whether it is neither the pool's layout nor the hot one. */
 bool ledger_is_outdated(const struct roster *roster,
 			const struct layout *layout);
-/* Counts a segment's record in, or with a sign of -1 out. */
+/* Counts in segments that are like this one, or with a sign of -1 out. */
 void ledger_count(struct roster *roster, const struct segment *segment,
-		  int sign);
+		  const struct cohort *cohort, int sign);
 /* What the records give a member, there or not. */
 uint64_t ledger_bytes(const struct roster *roster, int place);
 /* Counts every segment out. */

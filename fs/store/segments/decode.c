@@ -198,7 +198,8 @@ bool view_announce_read(const struct segment_view *view, uint32_t at,
 {
 	struct store_read_event event = { .segment = view->segment.id,
 					  .at = at,
-					  .bytes = len };
+					  .bytes = len,
+					  .tiered = view->tiered };
 	struct roster *roster = view->segments->roster;
 
 	if (view->filling || !view_is_whole(view))

@@ -190,8 +190,6 @@ static void finish(struct draft *draft, const struct segment *segment)
 	usage_restate(segments, NULL, segment);
 	if (draft->awaited)
 		draft_keep_records(draft, segment);
-	if (!usage_get(segments, id))
-		write_bytes(&segments->dead, &id, sizeof(id));
 	draft_discard(segments, draft);
 	for (unsigned p = 0; p < segment->width; p++)
 		if (segment->shards[p].state != SHARD_GOOD) {

@@ -18,6 +18,7 @@ struct segments *segments_new(struct mutex *lock,
 	segments->ahead = ahead_new(options->memory_bytes / 8 * 3);
 	segments->level = options->compress_level;
 	segments->slice_cache = slice_cache_new();
+	mutex_init(&segments->census.check_lock);
 	pthread_cond_init(&segments->progress, NULL);
 	const struct layout *layout = roster_layout(segments->roster);
 	uint64_t each = (uint64_t)space_segment_bytes(segments->roster) *
@@ -39,14 +40,14 @@ void segments_free(struct segments *segments)
 		draft_discard(segments, segments->drafts);
 	mutex_unlock(segments->lock);
 	slice_cache_free(segments->slice_cache);
-	free(segments->dead.data);
+	free(segments->census.touched.data);
 	free(segments->rewritten.data);
 	free(segments);
 }
 
 uint64_t segments_stored_bytes(const struct segments *segments)
 {
-	return segments->stored_bytes;
+	return segments->census.totals.stored_bytes;
 }
 
 uint64_t segments_draft_bytes(const struct segments *segments)
@@ -56,22 +57,18 @@ uint64_t segments_draft_bytes(const struct segments *segments)
 
 uint64_t segments_live_bytes(const struct segments *segments)
 {
-	return segments->live_bytes - segments->saved_bytes;
+	return segments->census.totals.live_bytes -
+	       segments_saved_bytes(segments);
 }
 
 uint64_t segments_saved_bytes(const struct segments *segments)
 {
-	return segments->saved_bytes;
+	return segments->census.totals.saved_bytes;
 }
 
 uint64_t segments_reserved_bytes(const struct segments *segments)
 {
 	return segments->reserved_bytes;
-}
-
-bool segments_have_dead(const struct segments *segments)
-{
-	return segments->dead.len;
 }
 
 bool drafts_exist(const struct segments *segments)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fs/store/format/segment_key.h"
-#include "fs/store/segments/segments.h"
+#include "fs/store/segments/census.h"
 
 #define PIECES_MAX 5
 
@@ -56,9 +56,8 @@ struct segments {
 	unsigned level;			 /* for new drafts */
 	struct slice_cache *slice_cache; /* its own lock */
 
-	uint64_t stored_bytes, draft_bytes, reserved_bytes;
-	uint64_t live_bytes, saved_bytes; /* plain, and less by compression */
-	struct writer dead; /* ids of segments that may have emptied */
+	uint64_t draft_bytes, reserved_bytes;
+	struct census census;
 
 	uint64_t rebuilds;
 	bool listing; /* see rebuild_watch() */
@@ -87,7 +86,7 @@ struct segment_view {
 	struct mend_report traffic;
 	enum urgency urgency;
 	uint64_t turn;
-	bool hot;
+	bool hot, tiered; /* it has the hot layout; there is one */
 	bool ahead; /* nobody waits for it yet, so it tries only the quick way
 		     */
 	bool detoured; /* a late read has been sent round already */
@@ -222,6 +221,9 @@ bool signing_endorse(const struct segment_view *view,
 
 /* These need the state lock. */
 
+/* It points into the index. -ENOENT or -EIO. */
+int segment_load(struct segments *segments, uint64_t id,
+		 struct segment *segment);
 void segment_save(struct segments *segments, const struct segment *segment);
 /* Those of its record, until the next change. A draft has none. */
 struct slices segment_slices(struct segments *segments, uint64_t id);

@@ -56,7 +56,7 @@ uint64_t space_available(const struct segments *segments)
 uint64_t space_dead(const struct segments *segments)
 {
 	assert(mutex_is_held(segments->lock));
-	return minus(segments->stored_bytes + segments->draft_bytes,
+	return minus(segments_stored_bytes(segments) + segments->draft_bytes,
 		     segments_live_bytes(segments));
 }
 

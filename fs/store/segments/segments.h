@@ -12,6 +12,7 @@
 #define LOGGED_BYTES_MAX (512 * KIB)
 /* A segment is cleaned only if at least this fraction, as 1 / n, is dead. */
 #define CLEAN_GAIN_MIN 32
+#define BAND_DEAD CLEAN_GAIN_MIN
 
 struct segments;
 
@@ -28,6 +29,7 @@ struct segment_needs {
 	uint32_t targets[LAYOUT_WIDTH_MAX]; /* member ids; 0 in a dry run */
 	uint64_t claims[LAYOUT_WIDTH_MAX];  /* bytes, by need_claim() */
 	bool recode;
+	bool homeless; /* some shard has no member to go to */
 	bool given_up; /* no member that it lacks is expected back */
 };
 
@@ -57,7 +59,7 @@ uint64_t view_slow(const struct segment_view *view);
 bool view_is_whole(const struct segment_view *view);
 /* How many more losses it survives. Negative: some of it is lost. */
 int view_margin(const struct segment_view *view);
-/* As in struct segment_health. */
+/* As store_decode_width(). */
 unsigned view_decode_width(const struct segment_view *view);
 /* Not 0 if a read failed at a limit of the host, and so proves nothing. */
 int view_host_error(const struct segment_view *view);
@@ -127,6 +129,8 @@ int rebuild_recompressed(struct segment_view *view, unsigned level);
 
 /* Deletes some of the segments that no file uses. Returns how many. */
 int segments_free_dead(struct segments *segments);
+/* As store_check_counts(). */
+int census_check(struct segments *segments);
 
 /* These need the state lock. */
 
@@ -207,10 +211,37 @@ void usage_drop(struct segments *segments, uint64_t segment, uint32_t at,
 		uint32_t len);
 /* The plain bytes that are live in all sealed segments. */
 uint64_t usage_sealed_bytes(struct segments *segments);
-/* Works out the totals, the dead segments and the next id. */
-int usage_load(struct segments *segments);
-/* Counts all again, as the pool's layout has changed. */
+
+/* Takes the totals from the index, or counts them if it is new. */
+int census_load(struct segments *segments);
+/* Brings the index up to date, before it is kept for another opening. */
+void census_save(struct segments *segments);
+/* Around each change that replay makes: with -1 before it, and 1 after. */
+void census_replay(struct segments *segments, const struct key *key, int sign);
+/* Makes the ledger afresh, as the pool's layout has changed. */
 void segments_recount(struct segments *segments);
+/* Of those that are sealed, or 0. */
+uint64_t segments_newest_id(struct segments *segments);
+
+/*
+ * Calls `each` with one segment of every cohort: those with the same layout,
+ * members and shard states. `used_only` leaves out the segments no file uses.
+ */
+typedef void cohort_fn(void *context, const struct segment_view *view,
+		       const struct cohort *cohort);
+void cohorts_each(struct segments *segments, bool used_only, cohort_fn *each,
+		  void *context);
+/* As view_next(), among those that pass a test that a cohort passes as one. */
+typedef bool view_test_fn(void *context, const struct segment_view *view);
+int view_find(struct segments *segments, uint64_t after, view_test_fn *test,
+	      void *context, struct segment_view **view);
+/*
+ * The oldest segment above `after` of which `band` / BAND_DEAD is dead, rounded
+ * down; or 0. Band 0 is not kept. Values given out end here.
+ */
+uint64_t band_next(struct segments *segments, unsigned band, uint64_t after);
+/* segments_free_dead() has work. Values given out end here too. */
+bool segments_have_dead(struct segments *segments);
 
 /* Whether the journal is down to the room that deleting needs. */
 bool room_is_last(const struct segments *segments);
@@ -239,8 +270,6 @@ uint64_t segments_live_bytes(const struct segments *segments);
 /* How much more is live as plain bytes. */
 uint64_t segments_saved_bytes(const struct segments *segments);
 uint64_t segments_reserved_bytes(const struct segments *segments);
-/* segments_free_dead() has work. */
-bool segments_have_dead(const struct segments *segments);
 /* Whether there are any; some could not be stored; some await a sealer. */
 bool drafts_exist(const struct segments *segments);
 bool drafts_are_stuck(const struct segments *segments);

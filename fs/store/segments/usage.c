@@ -9,9 +9,8 @@
 #include "fs/store/segments/private.h"
 
 #include <errno.h>
-#include <string.h>
 
-#define FREED_AT_ONCE 1024
+#define FREED_AT_ONCE 256
 #define COUNT_BYTES ((size_t)8)
 
 struct usage {
@@ -60,7 +59,6 @@ static void save(struct segments *segments, uint64_t segment,
 		return;
 	}
 	map_delete(segments->map, &key);
-	write_bytes(&segments->dead, &segment, sizeof(segment));
 }
 
 /*
@@ -113,7 +111,8 @@ uint32_t usage_weigh(struct segments *segments, uint64_t segment, uint32_t at,
 
 void usage_add(struct segments *segments, uint64_t segment, uint32_t len)
 {
-	segments->live_bytes += len;
+	census_note(segments, segment,
+		    &(struct census_totals){ .live_bytes = len });
 	save(segments, segment,
 	     (struct usage){ .live = usage_get(segments, segment) + len });
 }
@@ -129,10 +128,13 @@ void usage_drop(struct segments *segments, uint64_t segment, uint32_t at,
 		after.share = share_within(minus(stored_of(before, &slices),
 						 weigh(&slices, at, len)),
 					   after.live);
-	segments->live_bytes -= len;
-	segments->saved_bytes +=
-		saved_of(after, &slices) - saved_of(before, &slices);
+	census_note(segments, segment,
+		    &(struct census_totals){
+			    .live_bytes = -(uint64_t)len,
+			    .saved_bytes = saved_of(after, &slices) -
+					   saved_of(before, &slices) });
 	save(segments, segment, after);
+	census_relax(segments);
 }
 
 void usage_log(struct segments *segments, uint64_t segment,
@@ -174,8 +176,6 @@ void usage_restate(struct segments *segments, const struct segment *old,
 	const struct slices *slices = &segment->slices;
 
 	assert(mutex_is_held(segments->lock));
-	segments->stored_bytes += segment->bytes;
-	segments->stored_bytes -= old ? old->bytes : 0;
 	if (!slices->level && !(old && old->slices.level))
 		return;
 
@@ -185,103 +185,53 @@ void usage_restate(struct segments *segments, const struct segment *old,
 	if (slices->level && after.live < slices->plain_bytes)
 		after.share = share_within(weigh_extents(segments, segment),
 					   after.live);
-	segments->saved_bytes += saved_of(after, slices);
-	segments->saved_bytes -= old ? saved_of(before, &old->slices) : 0;
+
+	uint64_t saved = old ? saved_of(before, &old->slices) : 0;
+
+	census_note(segments, segment->id,
+		    &(struct census_totals){
+			    .saved_bytes = saved_of(after, slices) - saved });
 	if (after.share != before.share)
 		save(segments, segment->id, after);
 }
 
 uint64_t usage_sealed_bytes(struct segments *segments)
 {
-	uint64_t bytes = segments->live_bytes;
+	uint64_t bytes = segments->census.totals.live_bytes;
 
 	for (struct draft *draft = segments->drafts; draft; draft = draft->next)
 		bytes -= usage_get(segments, draft->id);
 	return bytes;
 }
 
-int usage_load(struct segments *segments)
-{
-	struct segment segment = { 0 };
-	struct value value;
-	struct key key;
-
-	assert(mutex_is_held(segments->lock));
-	key_start(&key, KEY_USAGE);
-	while (map_seek(segments->map, RECORD_AFTER, &key, 1, &value) == 0) {
-		segments->live_bytes += usage_of(segments, &value).live;
-		segments->next_segment = key_number(&key, 0) + 1;
-	}
-	key_start(&key, KEY_SEGMENT);
-	while (map_seek(segments->map, RECORD_AFTER, &key, 1, &value) == 0) {
-		if (segment_decode(key_number(&key, 0), value.bytes, value.len,
-				   &segment))
-			return map_fail(segments->map);
-		segments->stored_bytes += segment.bytes;
-		ledger_count(segments->roster, &segment, 1);
-
-		struct usage usage = load(segments, segment.id);
-
-		segments->saved_bytes += saved_of(usage, &segment.slices);
-		if (!usage.live)
-			write_bytes(&segments->dead, &segment.id,
-				    sizeof(segment.id));
-	}
-	segments->next_segment = MAX(segments->next_segment, segment.id + 1);
-	return roster_is_broken(segments->roster) ? -EIO : 0;
-}
-
-void segments_recount(struct segments *segments)
-{
-	struct segment segment;
-	struct value value;
-	struct key key;
-
-	assert(mutex_is_held(segments->lock));
-	ledger_clear(segments->roster);
-	key_start(&key, KEY_SEGMENT);
-	while (map_seek(segments->map, RECORD_AFTER, &key, 1, &value) == 0)
-		if (segment_decode(key_number(&key, 0), value.bytes, value.len,
-				   &segment) == 0)
-			ledger_count(segments->roster, &segment, 1);
-}
-
 static bool free_segment(struct segments *segments, uint64_t id)
 {
-	struct segment_view *view;
+	struct segment segment;
 	struct key key;
 
 	assert(mutex_is_held(segments->lock));
 	if (usage_get(segments, id) || roster_is_broken(segments->roster) ||
-	    view_load(segments, id, &view))
+	    segment_load(segments, id, &segment))
 		return false;
+	cohort_count(segments, &segment, -1);
 	key_make(&key, KEY_SEGMENT, id);
 	map_delete(segments->map, &key);
-	segments->stored_bytes -= view->segment.bytes;
-	ledger_count(segments->roster, &view->segment, -1);
-	for (unsigned p = 0; p < view->segment.width; p++)
-		trash_shard(segments->map, &view->segment, p);
-	view_close(view);
+	for (unsigned p = 0; p < segment.width; p++)
+		trash_shard(segments->map, &segment, p);
 	notify_freed(segments->roster, id);
 	return true;
 }
 
 int segments_free_dead(struct segments *segments)
 {
-	struct writer *dead = &segments->dead;
+	uint64_t id = 0;
 	int freed = 0;
 
 	mutex_lock(segments->lock);
 	map_begin(segments->map);
-	for (int i = 0; roster_is_active(segments->roster) && dead->len &&
-			i < FREED_AT_ONCE;
-	     i++) {
-		uint64_t id;
-
-		dead->len -= sizeof(id);
-		memcpy(&id, dead->data + dead->len, sizeof(id));
+	while (roster_is_active(segments->roster) && freed < FREED_AT_ONCE &&
+	       (id = band_next(segments, BAND_DEAD, id)))
 		freed += free_segment(segments, id);
-	}
 	if (freed)
 		space_update(segments->roster);
 	return segments_end_change(segments, freed);

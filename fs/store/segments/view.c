@@ -5,8 +5,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-static int load_record(struct segments *segments, uint64_t id,
-		       struct segment *segment)
+int segment_load(struct segments *segments, uint64_t id,
+		 struct segment *segment)
 {
 	struct value value;
 	struct key key;
@@ -26,7 +26,7 @@ struct slices segment_slices(struct segments *segments, uint64_t id)
 
 	assert(mutex_is_held(segments->lock));
 	if (!(features_get(segments->roster) & BIT(FEATURE_COMPRESSION)) ||
-	    load_record(segments, id, &segment))
+	    segment_load(segments, id, &segment))
 		return (struct slices){ 0 };
 	return segment.slices;
 }
@@ -61,7 +61,7 @@ static int view_fill(struct segments *segments, uint64_t id,
 		     struct segment_view *view)
 {
 	struct segment *segment = &view->segment;
-	int rc = load_record(segments, id, segment);
+	int rc = segment_load(segments, id, segment);
 
 	assert(mutex_is_held(segments->lock));
 	if (!rc && segment->encrypted != (segments->options->keyring != NULL))
@@ -84,6 +84,7 @@ static int view_fill(struct segments *segments, uint64_t id,
 		return -EIO;
 	}
 	view->layout = cached_layout_get(view->cached);
+	view->tiered = roster_hot_layout(segments->roster);
 	view->hot = roster_is_hot(segments->roster, view->layout);
 	segment->params = view->layout->params;
 	for (unsigned i = 0; i < segment->width; i++) {
@@ -212,17 +213,19 @@ void view_yield(struct segment_view *view, enum urgency urgency, uint64_t turn)
 void segment_save(struct segments *segments, const struct segment *segment)
 {
 	struct writer out = { 0 };
-	struct segment old;
+	struct segment stored;
 	struct key key;
 
 	assert(mutex_is_held(segments->lock));
 	assert(segment->width && segment->width <= LAYOUT_WIDTH_MAX);
-	if (load_record(segments, segment->id, &old) == 0)
-		ledger_count(segments->roster, &old, -1);
-	ledger_count(segments->roster, segment, 1);
-	key_make(&key, KEY_SEGMENT, segment->id);
+	/* First, as it may point into the index. */
 	segment_encode(segment, &out);
+	if (!segment_load(segments, segment->id, &stored))
+		cohort_count(segments, &stored, -1);
+	key_make(&key, KEY_SEGMENT, segment->id);
 	map_put(segments->map, &key, out.data, out.len);
+	if (!segment_decode(segment->id, out.data, out.len, &stored))
+		cohort_count(segments, &stored, 1);
 	space_update(segments->roster);
 	free(out.data);
 }
@@ -282,7 +285,7 @@ void view_mark(struct segment_view *view, unsigned position,
 	mutex_lock(segments->lock);
 	map_begin(segments->map);
 
-	bool news = load_record(segments, view->segment.id, &now) == 0 &&
+	bool news = segment_load(segments, view->segment.id, &now) == 0 &&
 		    is_same_shard(view, &now, position) &&
 		    now.shards[position].state != state;
 
@@ -339,7 +342,7 @@ bool view_is_outdated(const struct segment_view *view)
 
 	mutex_lock(view->segments->lock);
 
-	int rc = load_record(view->segments, view->segment.id, &now);
+	int rc = segment_load(view->segments, view->segment.id, &now);
 
 	mutex_unlock(view->segments->lock);
 	for (unsigned i = 0; !rc && i < view->segment.width; i++)

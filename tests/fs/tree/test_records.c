@@ -20,7 +20,7 @@ static void records_hide(struct rig *rig, bool hide)
 	OK(store_begin(rig->store, STORE_CHANGE, 0));
 	for (size_t i = 0; i < COUNT_OF(newer); i++) {
 		const uint8_t kinds[] = { (uint8_t)newer[i],
-					  (uint8_t)(0xf0 + i) };
+					  (uint8_t)('0' + i) };
 		struct key key = { 1, { kinds[hide] } };
 		struct value value;
 
@@ -34,6 +34,10 @@ static void records_hide(struct rig *rig, bool hide)
 			record_delete(rig->store, &key);
 		}
 	}
+	/* That release would have changed what the note is held against. */
+	const struct key note = key_of_note("mended");
+
+	record_put(rig->store, &note, "\xff\xff\xff\xff", 4);
 	OK(store_end(rig->store, 0));
 }
 
