@@ -10,6 +10,7 @@
 #include <openssl/err.h>
 #include <openssl/evp.h>
 #include <openssl/kdf.h>
+#include <openssl/modes.h>
 #include <pthread.h>
 #include <string.h>
 
@@ -18,6 +19,7 @@
 
 struct cipher {
 	EVP_CIPHER_CTX *context;
+	GCM128_CONTEXT *gmac;	       /* of a signer, over that context */
 	uint8_t key[CIPHER_KEY_BYTES]; /* only for the watcher */
 };
 
@@ -25,7 +27,7 @@ static const uint8_t zero_nonce[CIPHER_NONCE_BYTES];
 static void (*watch)(const struct cipher_use *use);
 /* Looking these up takes longer than encrypting a page. */
 static pthread_once_t fetched = PTHREAD_ONCE_INIT;
-static EVP_CIPHER *ctr, *gcm;
+static EVP_CIPHER *ctr, *ecb, *gcm;
 static EVP_KDF *hkdf;
 
 static void need(bool done)
@@ -40,9 +42,10 @@ static void need(bool done)
 static void fetch(void)
 {
 	ctr = EVP_CIPHER_fetch(NULL, "AES-256-CTR", NULL);
+	ecb = EVP_CIPHER_fetch(NULL, "AES-256-ECB", NULL);
 	gcm = EVP_CIPHER_fetch(NULL, "AES-256-GCM", NULL);
 	hkdf = EVP_KDF_fetch(NULL, "HKDF", NULL);
-	need(ctr && gcm && hkdf);
+	need(ctr && ecb && gcm && hkdf);
 }
 
 void cipher_watch(void (*watcher)(const struct cipher_use *use))
@@ -108,25 +111,16 @@ static bool finish(EVP_CIPHER_CTX *context)
 	return EVP_CipherFinal_ex(context, none, &done) == 1;
 }
 
-static void take_mac(EVP_CIPHER_CTX *context, uint8_t mac[CIPHER_MAC_BYTES])
-{
-	OSSL_PARAM params[] = {
-		octets(OSSL_CIPHER_PARAM_AEAD_TAG, mac, CIPHER_MAC_BYTES),
-		OSSL_PARAM_END,
-	};
-
-	need(finish(context) && EVP_CIPHER_CTX_get_params(context, params));
-}
-
-static EVP_CIPHER_CTX *context_new(bool stream, const uint8_t *key,
+/* `*mode` may be yet to be fetched. */
+static EVP_CIPHER_CTX *context_new(EVP_CIPHER *const *mode, const uint8_t *key,
 				   bool encrypting)
 {
 	EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
 
 	pthread_once(&fetched, fetch);
-	need(context &&
-	     EVP_CipherInit_ex2(context, stream ? ctr : gcm, key,
-				stream ? NULL : zero_nonce, encrypting, NULL));
+	need(context && EVP_CipherInit_ex2(context, *mode, key,
+					   mode == &gcm ? zero_nonce : NULL,
+					   encrypting, NULL));
 	return context;
 }
 
@@ -134,14 +128,16 @@ void cipher_lock(const uint8_t key[CIPHER_KEY_BYTES], const void *bound,
 		 size_t bound_len, const uint8_t *in, uint8_t *out, size_t len,
 		 uint8_t mac[CIPHER_MAC_BYTES])
 {
-	EVP_CIPHER_CTX *context = context_new(false, key, true);
+	EVP_CIPHER_CTX *context = context_new(&gcm, key, true);
 
 	if (watch)
 		watch(&(struct cipher_use){ key, zero_nonce, 0, bound, in,
 					    bound_len, len });
 	feed(context, bound, NULL, bound_len);
 	feed(context, in, out, len);
-	take_mac(context, mac);
+	need(finish(context) &&
+	     EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_AEAD_GET_TAG,
+				 CIPHER_MAC_BYTES, mac) == 1);
 	EVP_CIPHER_CTX_free(context);
 }
 
@@ -149,7 +145,7 @@ bool cipher_unlock(const uint8_t key[CIPHER_KEY_BYTES], const void *bound,
 		   size_t bound_len, const uint8_t *in, uint8_t *out,
 		   size_t len, const uint8_t mac[CIPHER_MAC_BYTES])
 {
-	EVP_CIPHER_CTX *context = context_new(false, key, false);
+	EVP_CIPHER_CTX *context = context_new(&gcm, key, false);
 
 	feed(context, bound, NULL, bound_len);
 	feed(context, in, out, len);
@@ -164,11 +160,11 @@ bool cipher_unlock(const uint8_t key[CIPHER_KEY_BYTES], const void *bound,
 	return good;
 }
 
-static struct cipher *cipher_new(bool stream, const uint8_t *key)
+static struct cipher *cipher_new(EVP_CIPHER *const *mode, const uint8_t *key)
 {
 	struct cipher *cipher = memory_new(1, sizeof(*cipher));
 
-	cipher->context = context_new(stream, key, true);
+	cipher->context = context_new(mode, key, true);
 	if (watch)
 		memcpy(cipher->key, key, CIPHER_KEY_BYTES);
 	return cipher;
@@ -176,18 +172,30 @@ static struct cipher *cipher_new(bool stream, const uint8_t *key)
 
 struct cipher *cipher_new_stream(const uint8_t key[CIPHER_KEY_BYTES])
 {
-	return cipher_new(true, key);
+	return cipher_new(&ctr, key);
 }
 
+static void encrypt_block(const unsigned char in[AES_BYTES],
+			  unsigned char out[AES_BYTES], const void *context)
+{
+	feed((EVP_CIPHER_CTX *)context, in, out, AES_BYTES);
+}
+
+/* Through EVP, a new nonce for each page would take a quarter longer. */
 struct cipher *cipher_new_signer(const uint8_t key[CIPHER_KEY_BYTES])
 {
-	return cipher_new(false, key);
+	struct cipher *signer = cipher_new(&ecb, key);
+
+	signer->gmac = CRYPTO_gcm128_new(signer->context, encrypt_block);
+	need(signer->gmac);
+	return signer;
 }
 
 void cipher_free(struct cipher *cipher)
 {
 	if (!cipher)
 		return;
+	CRYPTO_gcm128_release(cipher->gmac);
 	EVP_CIPHER_CTX_free(cipher->context);
 	explicit_bzero(cipher, sizeof(*cipher));
 	free(cipher);
@@ -223,9 +231,9 @@ void cipher_decrypt(struct cipher *stream, uint64_t at, uint8_t *bytes,
 static void compute_mac(struct cipher *signer, const uint8_t *nonce,
 			const uint8_t *bytes, size_t len, uint8_t *mac)
 {
-	need(EVP_EncryptInit_ex2(signer->context, NULL, NULL, nonce, NULL));
-	feed(signer->context, bytes, NULL, len);
-	take_mac(signer->context, mac);
+	CRYPTO_gcm128_setiv(signer->gmac, nonce, CIPHER_NONCE_BYTES);
+	need(CRYPTO_gcm128_aad(signer->gmac, bytes, len) == 0);
+	CRYPTO_gcm128_tag(signer->gmac, mac, CIPHER_MAC_BYTES);
 }
 
 void cipher_sign(struct cipher *signer, const uint8_t nonce[CIPHER_NONCE_BYTES],

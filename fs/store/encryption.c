@@ -33,13 +33,14 @@ void summary_save(struct store *store)
 
 	store_space(store, &space);
 
+	/* The exact bytes would give away the size of a file. */
 	struct label_summary summary = {
 		.segments = status->segments,
 		.damaged = status->segments_damaged,
 		.lost = status->segments_lost,
 		.outdated = status->segments_outdated,
-		.used_bytes = space.used_bytes,
-		.free_bytes = space.free_bytes,
+		.used_bytes = roundup(space.used_bytes, MIB),
+		.free_bytes = space.free_bytes / MIB * MIB,
 		.margin = MAX(status->margin, -1),
 	};
 

@@ -202,19 +202,19 @@ void shard_set_from_blocks(struct shard_set *set, struct segments *segments,
 			   uint64_t positions, struct buffer *blocks);
 /* To a member that can be written, or NULL. */
 struct link *segments_link(struct segments *segments, uint32_t member);
+/* Adds a call on the shard at `position`, its `index`. With no link, NULL. */
+struct call *shard_call(struct batch *batch, struct link *link, call_fn *run,
+			const struct segment *segment, unsigned position);
 /* Stores shards on the members that the segment names. Returns those done. */
 uint64_t shard_set_put(const struct shard_set *set, uint64_t positions,
 		       unsigned patience_ms, uint64_t *full);
+/* To shards that nodes have made. Returns whether all have them now. */
+bool shard_set_append_macs(const struct shard_set *set, uint64_t positions);
 void shard_set_free(struct shard_set *set);
 
 /*
- * Nodes have no key, so a shard that they have made lacks its MACs. This adds
- * those of `set` to such shards. Returns whether all have them now.
- */
-bool signing_complete(const struct shard_set *set, uint64_t positions);
-/*
- * The same for shards that nodes have rebuilt from others, which may have been
- * forged: it reads them back, and signs only what the record vouches for.
+ * For shards that nodes have rebuilt from others, which may have been forged:
+ * reads them back, and adds their MACs if the record vouches for them.
  */
 bool signing_endorse(const struct segment_view *view,
 		     const struct segment *next, uint64_t positions);

@@ -123,7 +123,7 @@ static int store_by_backends(const struct attempt *attempt,
 
 	int rc = offload_store(attempt->layout, shards);
 
-	if (!rc && !signing_complete(set, all_positions(attempt->layout)))
+	if (!rc && !shard_set_append_macs(set, all_positions(attempt->layout)))
 		rc = -EIO;
 	if (!rc)
 		space_refresh(attempt->segments->roster, 100);

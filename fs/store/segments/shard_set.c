@@ -205,6 +205,48 @@ struct link *segments_link(struct segments *segments, uint32_t member)
 	return link;
 }
 
+struct call *shard_call(struct batch *batch, struct link *link, call_fn *run,
+			const struct segment *segment, unsigned position)
+{
+	char name[BACKEND_NAME_MAX];
+
+	if (!link)
+		return NULL;
+	shard_name(segment->id, position, segment->shards[position].tag, name);
+
+	struct call *call = batch_add(batch, link, run, name);
+
+	call->index = position;
+	return call;
+}
+
+bool shard_set_append_macs(const struct shard_set *set, uint64_t positions)
+{
+	const struct segment *segment = set->segment;
+
+	if (!segment->encrypted)
+		return true;
+
+	struct batch *batch = batch_new();
+	uint64_t full;
+
+	batch_yield(batch, set->urgency, set->turn);
+	batch_keep(batch, set->buffers[HEADS]);
+	FOR_BITS (p, positions) {
+		const struct shard *shard = &set->shards[p];
+		struct call *call = shard_call(
+			batch,
+			segments_link(set->segments, segment->shards[p].member),
+			call_append, segment, p);
+
+		if (!call)
+			continue;
+		call->at = shard_mac_at(shard, 0, 0);
+		call_add_part(&call->items, set->macs[p], shard->mac_bytes);
+	}
+	return roster_write(set->segments->roster, batch, &full) == positions;
+}
+
 uint64_t shard_set_put(const struct shard_set *set, uint64_t positions,
 		       unsigned patience_ms, uint64_t *full)
 {
@@ -220,18 +262,15 @@ uint64_t shard_set_put(const struct shard_set *set, uint64_t positions,
 	FOR_BITS (p, positions) {
 		int place = label_find(roster_label(segments->roster),
 				       segment->shards[p].member);
-		char name[BACKEND_NAME_MAX];
 
 		if (place < 0 ||
 		    !(roster_online(segments->roster) & BIT(place)))
 			continue;
-		shard_name(segment->id, p, segment->shards[p].tag, name);
 
 		struct call *call =
-			batch_add(batch, roster_link(segments->roster, place),
-				  call_put, name);
+			shard_call(batch, roster_link(segments->roster, place),
+				   call_put, segment, p);
 
-		call->index = p;
 		write_bytes(&call->items, set->parts[p].data,
 			    set->parts[p].len);
 	}

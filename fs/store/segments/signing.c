@@ -1,50 +1,7 @@
-/* Adds the MACs to shards that nodes have made. */
+/* Checks and signs the shards that nodes have rebuilt, as they have no key. */
 #include "fs/store/segments/private.h"
 
 #include <string.h>
-
-/* False: its member is not there. */
-static bool add_call(struct segments *segments, const struct segment *segment,
-		     unsigned position, struct batch *batch, call_fn *run,
-		     struct call **call)
-{
-	const struct segment_shard *entry = &segment->shards[position];
-	struct link *link = segments_link(segments, entry->member);
-	char name[BACKEND_NAME_MAX];
-
-	if (!link)
-		return false;
-	shard_name(segment->id, position, entry->tag, name);
-	*call = batch_add(batch, link, run, name);
-	(*call)->index = position;
-	return true;
-}
-
-bool signing_complete(const struct shard_set *set, uint64_t positions)
-{
-	if (!set->segment->encrypted)
-		return true;
-
-	struct batch *batch = batch_new();
-	uint64_t full;
-
-	batch_yield(batch, set->urgency, set->turn);
-	FOR_BITS (p, positions) {
-		const struct shard *shard = &set->shards[p];
-		struct buffer *macs =
-			buffer_copy(set->macs[p], shard->mac_bytes);
-		struct call *call;
-
-		if (add_call(set->segments, set->segment, p, batch, call_append,
-			     &call)) {
-			call->at = shard_mac_at(shard, 0, 0);
-			call_add_part(&call->items, macs->data, macs->size);
-			batch_keep(batch, macs);
-		}
-		buffer_drop(macs);
-	}
-	return roster_write(set->segments->roster, batch, &full) == positions;
-}
 
 /* NULL: it could not be read. */
 static struct buffer *read_blocks(const struct segment_view *view,
@@ -53,10 +10,14 @@ static struct buffer *read_blocks(const struct segment_view *view,
 	struct batch *batch = batch_new();
 	struct buffer *blocks = NULL;
 	struct shard shard;
-	struct call *call;
+
+	struct call *call = shard_call(
+		batch,
+		segments_link(view->segments, next->shards[position].member),
+		call_read, next, position);
 
 	view_shard(view, position, &shard);
-	if (add_call(view->segments, next, position, batch, call_read, &call)) {
+	if (call) {
 		blocks = buffer_new(shard_mac_at(&shard, 0, 0) -
 				    shard.head_bytes);
 		batch_keep(batch, blocks);
@@ -91,7 +52,7 @@ static bool endorse(const struct segment_view *view, const struct segment *next,
 	bool good = !memcmp(found.shards[position].mac_digest,
 			    view->segment.shards[position].mac_digest,
 			    DIGEST_BYTES) &&
-		    signing_complete(&set, BIT(position));
+		    shard_set_append_macs(&set, BIT(position));
 
 	shard_set_free(&set);
 	return good;

@@ -251,15 +251,8 @@ struct segment_key *view_key(struct segment_view *view)
 struct call *view_call(const struct segment_view *view, struct batch *batch,
 		       unsigned position, call_fn *run)
 {
-	char name[BACKEND_NAME_MAX];
-
-	shard_name(view->segment.id, position,
-		   view->segment.shards[position].tag, name);
-
-	struct call *call = batch_add(batch, view->links[position], run, name);
-
-	call->index = position;
-	return call;
+	return shard_call(batch, view->links[position], run, &view->segment,
+			  position);
 }
 
 static bool is_same_shard(const struct segment_view *view,

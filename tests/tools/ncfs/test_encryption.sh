@@ -163,13 +163,14 @@ test_status_needs_none() {
 	local seen='"\(.state) \(.tolerates) \(.encrypted) \(.locked)"' full
 	locked_pool raid6 d{1..4}
 	pool_mount tank.conf mnt --passphrase-file pass
-	seeded_bytes 1 1M >mnt/file
+	seeded_bytes 1 1000001 >mnt/file
 	expect_pool "$seen" "healthy 2 true false"
 	pool_unmount mnt
 	full=$(ncfs status tank.conf --json --passphrase-file pass |
-		jq -c '[.segments, .space.used_bytes, .features]')
+		jq -c '[.segments, .features]')
 	expect_pool "$seen" "healthy 2 true true"
-	expect_field '[.segments, .space.used_bytes, .features]' "$full"
+	expect_field '[.segments, .features]' "$full"
+	expect_field .space.used_bytes 1048576
 
 	mv d1 away
 	expect_pool "$seen" "degraded 1 true true"
