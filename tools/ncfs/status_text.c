@@ -41,8 +41,9 @@ static void print_layout(const struct pool_status *status)
 	printf("space    %s used, %s free\n",
 	       human_bytes(status->space.used_bytes).text,
 	       human_bytes(status->space.free_bytes).text);
-	if (status->compress && (status->space.saved_bytes ||
-				 strcasecmp(status->compress, "none") != 0))
+	if (status->compress && !status->locked &&
+	    (status->space.saved_bytes ||
+	     strcasecmp(status->compress, "none") != 0))
 		printf("compress %s: the ratio is %.2f, which saves %s\n",
 		       status->compress, status->compression_ratio,
 		       human_bytes(status->space.saved_bytes).text);

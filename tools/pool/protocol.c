@@ -221,7 +221,7 @@ const struct schema status_schema[] = {
 	{ FIELD(COUNT, "hot_bytes", hot_bytes), "hot_bytes",
 	  "Data in the hot layout." },
 	{ FIELD(TEXT, "compress", compress) },
-	{ FIELD(REAL, "compression_ratio", compression_ratio),
+	{ FIELD(ESTIMATE, "compression_ratio", compression_ratio),
 	  "compression_ratio",
 	  "Size of the data over the room that it takes, before redundancy." },
 	{ FIELD(PATH, "mountpoint", mountpoint) },

@@ -198,7 +198,7 @@ struct pool_status *status_of_store(struct store *store,
 	for (unsigned i = 0; i < seen->member_count; i++)
 		status.backends[i] = describe_member(seen, &seen->members[i]);
 	store_space(store, &status.space);
-	status.compression_ratio = ratio_of(&status.space);
+	status.compression_ratio = status.locked ? -1 : ratio_of(&status.space);
 	if (!scrub_last(store, &last))
 		status.last_scrub = memory_copy(&last, sizeof(last));
 	free(seen);

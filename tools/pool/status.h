@@ -65,8 +65,8 @@ struct pool_status {
 	char *hot_layout, *hot_unfit; /* the second: why it is not in use */
 	double hot_share;
 	uint64_t hot_bytes;
-	char *compress; /* the pool file's */
-	double compression_ratio;
+	char *compress;		  /* the pool file's */
+	double compression_ratio; /* negative: not known */
 	char *mountpoint;
 	bool read_only;
 	bool has_full; /* false from a mount of the first release */
