@@ -5,7 +5,7 @@ subdir('store')
 subdir('tree')
 subdir('mount')
 
-fs_deps = [codec_dep, curl, expat, fuse, inih, lmdb, openssl, threads, zstd]
+fs_deps = [codec_dep, curl, expat, fuse, inih, openssl, threads, zstd]
 fs_lib = static_library(
   'fs', fs_sources,
   c_args: strict, include_directories: root, dependencies: fs_deps,

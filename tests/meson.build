@@ -156,13 +156,6 @@ script_tests = {
 # A sanitizer needs terabytes of address space.
 if get_option('b_sanitize') == 'none'
   script_tests += {'fs/base/test_address_space': {}}
-else
-  c_tests += {
-    'fs/store/index/test_index': {
-      'uses': ['fs'],
-      'cases': ['a_file_that_cannot_grow_loses_nothing', 'one_transaction_outgrows_the_map'],
-    },
-  }
 endif
 
 # Scripts find these, and the programs of this build, on their PATH.
@@ -245,6 +238,9 @@ foreach name, arguments : {
   'encrypted-compressed': ['--encrypt', '--compress', '--mishaps', '--seed', '35', '--trials', '34', '--steps', '150'],
   'encrypted-sweep': ['--encrypt', '--sweep', '--trials', '4', '--steps', '60', '--loss-sets', '1'],
   'random': ['--trials', '51'],
+  'shrunk': ['--shrink', '--trials', '34'],
+  'shrunk-mishaps': ['--shrink', '--mishaps', '--trials', '68', '--steps', '150'],
+  'shrunk-sweep': ['--shrink', '--sweep', '--steps', '60', '--loss-sets', '1', '--trials', '4'],
   'sweep': ['--sweep', '--steps', '60', '--loss-sets', '1'],
 }
   test('sim-' + name, simulator, args: arguments, suite: 'unit', timeout: 900)
@@ -263,6 +259,7 @@ foreach path, arguments : {
   'fs/store/format/fuzz_label': ['-runs=30000', '-max_len=4096'],
   'fs/store/format/fuzz_segment': ['-runs=5000', '-max_len=4096'],
   'fs/store/format/fuzz_shard': ['-runs=100000', '-max_len=4096'],
+  'fs/store/index/fuzz_stamp': ['-runs=50000', '-max_len=256'],
   'fs/store/format/fuzz_snapshot': ['-runs=100000', '-max_len=1024'],
   'tools/config/fuzz_pool_file': ['-runs=20000', '-max_len=4096'],
 }

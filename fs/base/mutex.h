@@ -46,6 +46,22 @@ static inline void mutex_unlock(struct mutex *mutex)
 	pthread_mutex_unlock(&mutex->inner);
 }
 
+/* Locks it unless this thread has. Give the result to mutex_restore(). */
+static inline bool mutex_ensure(struct mutex *mutex)
+{
+	bool taking = !mutex_is_held(mutex);
+
+	if (taking)
+		mutex_lock(mutex);
+	return taking;
+}
+
+static inline void mutex_restore(struct mutex *mutex, bool taken)
+{
+	if (taken)
+		mutex_unlock(mutex);
+}
+
 static inline void mutex_wait(struct mutex *mutex, pthread_cond_t *cond)
 {
 	assert(mutex_is_held(mutex));

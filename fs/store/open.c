@@ -1,10 +1,12 @@
 /* The store's life: making its parts, opening and closing. */
 #include "fs/base/clock.h"
+#include "fs/store/format/envelope.h"
 #include "fs/store/private.h"
 
 #include <errno.h>
 
 #define MEMORY_BYTES_DEFAULT (128 * MIB)
+#define INDEX_SHARE 3 /* one part in so many of that */
 /* What takes longer is left to the next mount. */
 #define CLOSING_SWEEP_MS 5000
 
@@ -28,8 +30,7 @@ static struct store *store_new(const struct store_options *options)
 	return store;
 }
 
-/* `token`: the label that the index is kept for, or 0. */
-static void store_free(struct store *store, uint64_t token)
+static void store_free(struct store *store)
 {
 	if (store->index) {
 		free(store->repair);
@@ -39,7 +40,7 @@ static void store_free(struct store *store, uint64_t token)
 		segments_free(store->segments);
 		versions_free(store->versions);
 		map_free(store->map);
-		index_close(store->index, token);
+		index_close(store->index, !roster_is_broken(store->roster));
 	}
 	roster_free(store->roster);
 	layout_cache_free(store->layouts);
@@ -48,18 +49,39 @@ static void store_free(struct store *store, uint64_t token)
 	free(store);
 }
 
+static const struct binding page_binding = { "index", NULL, 0 };
+
+static void page_seal(void *keyring, uint8_t *page, size_t len)
+{
+	len -= ENVELOPE_BYTES;
+	envelope_close(keyring, page_binding, page + len, page, len);
+}
+
+static bool page_open(void *keyring, uint8_t *page, size_t len)
+{
+	len -= ENVELOPE_BYTES;
+	return envelope_open(keyring, page_binding, page + len, page, page,
+			     len);
+}
+
 static int load_records(struct store *store, struct error *error)
 {
-	const struct label *label = roster_label(store->roster);
-	bool kept = false;
-	/* With no key there are no records, and the pool's index is not
-	 * touched. */
-	static const uint8_t nobody[POOL_ID_BYTES];
+	/* With no key there are no records, and the index is left alone. */
 	bool keyless = roster_is_keyless(store->roster);
-	int rc = index_open(store->options.cache_dir,
-			    keyless ? nobody : roster_pool_id(store->roster),
-			    label->clean && !keyless ? label->token : 0,
-			    &store->index, &kept, error);
+	const struct page_cipher cipher = { store->options.keyring, page_seal,
+					    page_open };
+	const struct index_options options = {
+		.cache_dir = keyless ? NULL : store->options.cache_dir,
+		.pool = roster_pool_id(store->roster),
+		.memory_bytes =
+			store_scaled(&store->options,
+				     store->options.memory_bytes / INDEX_SHARE),
+		.cipher = store->options.keyring ? &cipher : NULL,
+		.fits = journal_fits,
+		.context = store->roster,
+	};
+	struct index_place place;
+	int rc = index_open(&options, &store->index, &place, error);
 
 	if (rc)
 		return rc;
@@ -81,7 +103,7 @@ static int load_records(struct store *store, struct error *error)
 	store->repair =
 		repair_new(&store->lock, store->roster, store->versions,
 			   store->segments, store->files, store->reclaim);
-	rc = keyless ? 0 : journal_load(store->journal, kept, error);
+	rc = keyless ? 0 : journal_load(store->journal, &place, error);
 	mutex_lock(&store->lock);
 	if (!rc &&
 	    (census_load(store->segments) || versions_load(store->versions)))
@@ -91,7 +113,6 @@ static int load_records(struct store *store, struct error *error)
 	mutex_unlock(&store->lock);
 	if (rc)
 		return rc;
-	roots_measure_journals(store->roster);
 	mutex_lock(&store->lock);
 	drafts_recover(store->segments);
 	roster_update(store->roster);
@@ -120,7 +141,7 @@ int store_open(struct backend *const *backends, unsigned count,
 		mutex_unlock(&store->lock);
 	}
 	if (rc) {
-		store_free(store, 0);
+		store_free(store);
 		return rc;
 	}
 	mutex_lock(&store->lock);
@@ -176,13 +197,10 @@ int store_close(struct store *store)
 	int rc = roster_is_active(store->roster)
 			 ? wind_down(store)
 			 : roster_label(store->roster)->clean;
-	bool keep = rc > 0 && !map_is_private(store->map) &&
-		    !roster_is_broken(store->roster);
 
-	mutex_lock(&store->lock);
-	census_save(store->segments);
-	mutex_unlock(&store->lock);
-	store_free(store, keep ? roster_label(store->roster)->token : 0);
+	if (rc > 0)
+		journal_save_on_close(store->journal);
+	store_free(store);
 	return MIN(rc, 0);
 }
 
@@ -190,5 +208,5 @@ void store_abandon(struct store *store)
 {
 	roster_fence(store->roster);
 	upkeep_stop(store);
-	store_free(store, 0);
+	store_free(store);
 }

@@ -23,7 +23,7 @@ struct store {
 	_Atomic enum store_cloning cloning;
 	uint64_t visits; /* the state lock: how often store_end() was called */
 	struct comparison restored; /* the state lock: how far; see restore.c */
-	pthread_t threads[6];
+	pthread_t threads[8];
 	unsigned thread_count;
 };
 

@@ -73,7 +73,19 @@ struct store_options {
 	bool first_come;
 	/* With `manual`, and not 0: fixes every id that would be random. */
 	uint64_t seed;
+	/* For tests: the sizes at which things happen are halved so often. */
+	unsigned shrink;
+	/* Optional: called while store_open() builds the index. */
+	void (*progress)(void *context, uint64_t done_bytes,
+			 uint64_t total_bytes);
+	void *progress_context;
 };
+
+static inline uint64_t store_scaled(const struct store_options *options,
+				    uint64_t size)
+{
+	return size >> options->shrink;
+}
 
 /*
  * Labels empty backends as a new pool. It checks everything first, and leaves

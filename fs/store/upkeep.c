@@ -1,5 +1,5 @@
 /*
- * What the store does by itself. Six threads look at its state in memory a
+ * What the store does by itself. Its threads look at its state in memory a
  * few times a second, so an idle pool causes no I/O. They are apart so that
  * no long checkpoint, listing or backend that hangs delays a flush, or each
  * other.
@@ -88,8 +88,10 @@ int store_tick(struct store *store)
 
 	int rc = journal_flush(store->journal);
 
-	if (!rc)
+	if (!rc) {
+		journal_save_if_due(store->journal);
 		tidy(store, true);
+	}
 	return rc ? rc : reclaim_all(store->reclaim, 0);
 }
 
@@ -156,6 +158,15 @@ static void *keep_flushed(void *context)
 	return NULL;
 }
 
+static void *keep_saved(void *context)
+{
+	struct store *store = context;
+
+	while (roster_rest(store->roster, LOOK_MS, false))
+		journal_save_if_due(store->journal);
+	return NULL;
+}
+
 static void *keep_watch(void *context)
 {
 	struct store *store = context;
@@ -216,6 +227,7 @@ void upkeep_start(struct store *store)
 		thread_start(keep_reaped, store);
 	store->threads[store->thread_count++] = thread_start(keep_watch, store);
 	store->threads[store->thread_count++] = thread_start(keep_swept, store);
+	store->threads[store->thread_count++] = thread_start(keep_saved, store);
 	store->threads[store->thread_count++] =
 		thread_start(keep_snapshots, store);
 }

@@ -9,7 +9,7 @@ PATH=$PATH:/usr/sbin:/sbin
 build_packages=(
 	fuse3 gcc libbz2-dev libc6-dev libcurl4-openssl-dev libexpat1-dev
 	libfuse3-dev libgf-complete-dev libinih-dev libisal-dev libjansson-dev
-	liblmdb-dev libssl-dev libzstd-dev meson pkgconf scdoc zlib1g-dev
+	libssl-dev libzstd-dev meson pkgconf scdoc zlib1g-dev
 )
 test_packages=(
 	acl attr bash-completion bindfs bzip2 e2fsprogs fio git inotify-tools

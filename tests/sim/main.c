@@ -32,13 +32,14 @@ static const char usage[] =
 	"  --unshared      no snapshots or clones (the seed picks that)\n"
 	"  --compress      with compression, whose level changes now and then\n"
 	"  --encrypt       encrypted, with forged damage; no nonce may repeat\n"
+	"  --shrink        as a large pool: deltas, an index that is saved\n"
 	"  --keep-going    do not stop at the first failure\n"
 	"NCFS_SIM_TRACE=1 prints every step.\n";
 
 struct settings {
 	const char *layout, *mishaps;
 	uint64_t seed, trials, cuts, duration_ms, steps, disks, loss_sets;
-	bool sweep, unshared, compress, encrypt, keep_going;
+	bool sweep, unshared, compress, encrypt, shrink, keep_going;
 };
 
 static bool parse_option(struct settings *settings, int option)
@@ -53,6 +54,7 @@ static bool parse_option(struct settings *settings, int option)
 	settings->unshared |= option == 'p';
 	settings->compress |= option == 'z';
 	settings->encrypt |= option == 'e';
+	settings->shrink |= option == 'h';
 	settings->keep_going |= option == 'k';
 	if (option == 'm')
 		settings->mishaps = optarg ? optarg : "";
@@ -69,21 +71,14 @@ static bool parse_option(struct settings *settings, int option)
 static bool parse(struct settings *settings, int argc, char **argv)
 {
 	static const struct option options[] = {
-		{ "seed", 1, NULL, 's' },
-		{ "trials", 1, NULL, 't' },
-		{ "cuts", 1, NULL, 'c' },
-		{ "duration", 1, NULL, 'u' },
-		{ "steps", 1, NULL, 'n' },
-		{ "layout", 1, NULL, 'l' },
-		{ "disks", 1, NULL, 'd' },
-		{ "sweep", 0, NULL, 'w' },
-		{ "mishaps", 2, NULL, 'm' },
-		{ "loss-sets", 1, NULL, 'o' },
-		{ "keep-going", 0, NULL, 'k' },
-		{ "unshared", 0, NULL, 'p' },
-		{ "compress", 0, NULL, 'z' },
-		{ "encrypt", 0, NULL, 'e' },
-		{ 0 },
+		{ "seed", 1, NULL, 's' },	{ "trials", 1, NULL, 't' },
+		{ "cuts", 1, NULL, 'c' },	{ "duration", 1, NULL, 'u' },
+		{ "steps", 1, NULL, 'n' },	{ "layout", 1, NULL, 'l' },
+		{ "disks", 1, NULL, 'd' },	{ "sweep", 0, NULL, 'w' },
+		{ "mishaps", 2, NULL, 'm' },	{ "loss-sets", 1, NULL, 'o' },
+		{ "keep-going", 0, NULL, 'k' }, { "unshared", 0, NULL, 'p' },
+		{ "compress", 0, NULL, 'z' },	{ "encrypt", 0, NULL, 'e' },
+		{ "shrink", 0, NULL, 'h' },	{ 0 },
 	};
 	int option;
 
@@ -106,7 +101,8 @@ static bool run_trial(const struct settings *settings, uint64_t seed,
 					 settings->loss_sets,
 					 settings->unshared,
 					 .compress = settings->compress,
-					 .encrypt = settings->encrypt };
+					 .encrypt = settings->encrypt,
+					 .shrink = settings->shrink };
 	int status = -1;
 	pid_t child = fork();
 
@@ -132,6 +128,8 @@ static bool run_trial(const struct settings *settings, uint64_t seed,
 		fprintf(stderr, "--compress ");
 	if (settings->encrypt)
 		fprintf(stderr, "--encrypt ");
+	if (settings->shrink)
+		fprintf(stderr, "--shrink ");
 	if (settings->sweep)
 		fprintf(stderr, "--sweep --loss-sets %u ", plan.loss_sets);
 	fprintf(stderr, "--steps %u\n", plan.steps);
@@ -158,6 +156,12 @@ static void print_counts(const struct trial_counts *counts)
 	if (counts->nonces)
 		printf("%ju uses of a key and a nonce were checked\n",
 		       (uintmax_t)counts->nonces);
+	if (counts->deltas)
+		printf("%ju writes of deltas, %ju mounts after a cut that kept "
+		       "the index, %ju indexes damaged\n",
+		       (uintmax_t)counts->deltas,
+		       (uintmax_t)counts->quick_mounts,
+		       (uintmax_t)counts->index_troubles);
 	if (counts->bytes_saved)
 		printf("%ju bytes saved by compression, %ju segments "
 		       "recompressed\n",

@@ -98,8 +98,16 @@ struct image *power_image(struct power *power, bool torn, uint64_t *random)
 	return image;
 }
 
+bool power_is_delta(const struct fault_write *write)
+{
+	return write->call == FAULT_APPEND &&
+	       journal_is_delta(strtoull(write->name + strlen(JOURNAL_PREFIX),
+					 NULL, 16));
+}
+
 void image_free(struct image *image)
 {
+	index_copy_free(&image->index);
 	for (unsigned i = 0; i < RIG_DISKS_MAX; i++)
 		ram_disk_free(image->disks[i]);
 	free(image);

@@ -13,6 +13,7 @@
 #define POWER_BATCH_MAX 128
 
 struct image {
+	struct index_copy index; /* empty, unless the caller fills it */
 	struct ram_disk *disks[RIG_DISKS_MAX];
 	/* Where the cut fell, and what reached each disk: a tear's initial. */
 	char text[2 * POWER_BATCH_MAX];
@@ -39,4 +40,5 @@ void power_settle(struct power *power);
 
 /* Unless `torn`, every write that was noted is whole. */
 struct image *power_image(struct power *power, bool torn, uint64_t *random);
+bool power_is_delta(const struct fault_write *write);
 void image_free(struct image *image);

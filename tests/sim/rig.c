@@ -10,6 +10,7 @@
 #include <fts.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 const struct rig_shape rig_shapes[] = {
@@ -85,6 +86,7 @@ void rig_free(struct rig *rig)
 		ram_disk_free(rig->disks[i]);
 	faults_free(rig->faults);
 	keyring_free(rig->options.keyring);
+	index_copy_free(&rig->index_copy);
 	free(rig->scratch);
 	free(rig);
 }
@@ -154,6 +156,14 @@ static char *cache_dir(struct rig *rig)
 	return rig->cache_dir;
 }
 
+static void note_building(void *context, uint64_t done, uint64_t total)
+{
+	struct rig *rig = context;
+
+	assert(done <= total);
+	rig->built = true;
+}
+
 int rig_open(struct rig *rig)
 {
 	const struct recovery_options recovery = {
@@ -172,6 +182,9 @@ int rig_open(struct rig *rig)
 		backends[at] = rig_backend(rig, bits_first(left));
 	}
 	rig->options.cache_dir = cache_dir(rig);
+	rig->options.progress = note_building;
+	rig->options.progress_context = rig;
+	rig->built = false;
 	rig->options.seed = random_next(&rig->random) | 1;
 	rc = store_open(backends, count, rig->id, &rig->options, &store,
 			&rig->error);
@@ -290,10 +303,75 @@ void rig_damage_index(struct rig *rig)
 	for (FTSENT *entry; walk && (entry = fts_read(walk));) {
 		uint64_t random = seed + entry->fts_namelen;
 
-		if (entry->fts_info == FTS_F && random_below(&random, 3))
+		if (entry->fts_info == FTS_F && entry->fts_statp->st_size &&
+		    random_below(&random, 3))
 			damage_file(entry->fts_path, entry->fts_statp->st_size,
 				    &random);
 	}
 	if (walk)
 		fts_close(walk);
+}
+
+static int open_index_file(struct rig *rig, unsigned which, int flags)
+{
+	static const char *const names[RIG_INDEX_FILES] = { "index", "stamp.0",
+							    "stamp.1" };
+	char hex[2 * POOL_ID_BYTES + 1];
+
+	hex_format(rig->id, POOL_ID_BYTES, hex);
+
+	char *folder = memory_printf("%s/%s", cache_dir(rig), hex);
+	char *path = memory_printf("%s/%s", folder, names[which]);
+
+	if (flags & O_CREAT) {
+		mkdir(cache_dir(rig), 0700);
+		mkdir(folder, 0700);
+	}
+
+	int fd = open(path, flags | O_CLOEXEC, 0600);
+
+	free(folder);
+	free(path);
+	return fd;
+}
+
+void index_copy_free(struct index_copy *copy)
+{
+	for (unsigned i = 0; i < RIG_INDEX_FILES; i++)
+		free(copy->files[i].data);
+}
+
+void rig_copy_index(struct rig *rig, struct index_copy *copy)
+{
+	for (unsigned i = 0; i < RIG_INDEX_FILES; i++) {
+		int fd = open_index_file(rig, i, O_RDONLY);
+		off_t len = fd < 0 ? 0 : lseek(fd, 0, SEEK_END);
+
+		copy->files[i].len = 0;
+		if (len > 0 &&
+		    pread(fd, writer_grow(&copy->files[i], len), len, 0) != len)
+			abort();
+		if (fd >= 0)
+			close(fd);
+	}
+}
+
+void rig_revert_index(struct rig *rig, const struct index_copy *copy, bool torn)
+{
+	const size_t sector = 512u << random_below(&rig->random, 5);
+	const uint64_t one_in = torn ? 2u << random_below(&rig->random, 4) : 1;
+
+	for (unsigned i = 0; i < RIG_INDEX_FILES; i++) {
+		const struct writer *file = &copy->files[i];
+		int fd = open_index_file(
+			rig, i, O_WRONLY | O_CREAT | (torn ? 0 : O_TRUNC));
+
+		for (size_t at = 0; fd >= 0 && at < file->len; at += sector)
+			if (!random_below(&rig->random, one_in) &&
+			    pwrite(fd, file->data + at,
+				   MIN(sector, file->len - at), (off_t)at) < 0)
+				abort();
+		if (fd >= 0)
+			close(fd);
+	}
 }

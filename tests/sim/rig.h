@@ -3,6 +3,7 @@
 
 #include "fs/backend/fault/fault.h"
 #include "fs/backend/fault/ram.h"
+#include "fs/base/bytes.h"
 #include "fs/base/util.h"
 #include "fs/tree/tree.h"
 #include "recovery/recovery.h"
@@ -10,6 +11,7 @@
 
 #define RIG_DISKS_MAX 32
 #define RIG_PASSPHRASE "open sesame"
+#define RIG_INDEX_FILES 3
 
 struct rig_shape {
 	const char *layout;
@@ -19,6 +21,10 @@ struct rig_shape {
 /* Every kind of layout, on few disks. */
 extern const struct rig_shape rig_shapes[];
 extern const unsigned rig_shape_count;
+
+struct index_copy {
+	struct writer files[RIG_INDEX_FILES];
+};
 
 /* A disk's index is also its number in `faults`. */
 struct rig {
@@ -40,6 +46,8 @@ struct rig {
 	struct tree *tree;
 	struct recovery *recovery;
 	struct error error; /* of the last call that failed */
+	bool built;	    /* the last rig_open() had to build the index */
+	struct index_copy index_copy; /* for the caller */
 };
 
 /* With no disks. */
@@ -81,6 +89,15 @@ void rig_rot(struct rig *rig, unsigned disk, const char *prefix,
 void rig_delete_index(struct rig *rig);
 /* Overwrites or shortens the files of the index. */
 void rig_damage_index(struct rig *rig);
+/* Replaces `copy` by those files. Start from { 0 }. */
+void rig_copy_index(struct rig *rig, struct index_copy *copy);
+void index_copy_free(struct index_copy *copy);
+/*
+ * Puts back all of a copy; or with `torn` some of its sectors, as a host does
+ * whose disk loses writes, synced or not.
+ */
+void rig_revert_index(struct rig *rig, const struct index_copy *copy,
+		      bool torn);
 
 /* 0 if the layout does not fit. */
 unsigned shape_tolerance(struct rig_shape shape);

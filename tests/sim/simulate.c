@@ -54,7 +54,9 @@ static void watch(void *context, unsigned disk, const struct fault_write *write)
 	trial_trace(&sim->trial, "    disk %u %s %s", disk,
 		    write->call == FAULT_REMOVE ? "removes" : "writes",
 		    write->name);
-	if (write->call == FAULT_APPEND)
+	if (power_is_delta(write))
+		sim->trial.counts->deltas++;
+	else if (write->call == FAULT_APPEND)
 		note_frame(sim, disk, write);
 	if (!sim->writes_to_cut || sim->dead & BIT(disk))
 		return;
@@ -251,6 +253,27 @@ static void trouble_index(struct sim *sim)
 		rig_damage_index(sim->rig);
 	else if (how == 2)
 		sim->rig->host ^= 1;
+	else if (how < 5 && sim->trial.plan.shrink)
+		rig_revert_index(sim->rig, &sim->rig->index_copy, how == 3);
+	sim->trial.counts->index_troubles +=
+		how == 1 || (how == 3 && sim->trial.plan.shrink);
+	if (sim->trial.plan.shrink && sim_draw(sim, 2))
+		rig_copy_index(sim->rig, &sim->rig->index_copy);
+}
+
+/* More checkpoints and saves, and an index that rots while it is in use. */
+static void act_large(struct sim *sim)
+{
+	unsigned how = sim_draw(sim, 40);
+
+	if (how < 4) {
+		trial_trace(&sim->trial, "tick");
+		sim_tick(sim);
+	} else if (how == 4) {
+		trial_trace(&sim->trial, "the index rots");
+		rig_damage_index(sim->rig);
+		sim->trial.counts->index_troubles++;
+	}
 }
 
 /* What the tree shows after it has been opened must not be undone either. */
@@ -312,6 +335,7 @@ static void restart(struct sim *sim)
 	if (!sim_draw(sim, 4))
 		sim->writes_to_cut = 1 + sim_draw(sim, 6 * sim->members);
 	sim_reopen(sim);
+	sim->trial.counts->quick_mounts += sim->rig->store && !sim->rig->built;
 }
 
 void sim_recover(struct sim *sim)
@@ -546,6 +570,8 @@ void sim_run_event(struct sim *sim)
 		sim_worked(sim, trial_retier(&sim->trial), "retier");
 	if (!sim->image && !sim->starved)
 		sim_worked(sim, trial_recompress(&sim->trial), "recompress");
+	if (sim->trial.plan.shrink && !sim->image && !sim->starved)
+		act_large(sim);
 	/* In half of the trials the power is hardly ever on for long. */
 	if (sim->trial.plan.seed % 2 && !sim->image && !sim_draw(sim, 2))
 		plan_cut(sim);

@@ -1,7 +1,8 @@
 /*
  * The workload runs once. At each write the disks are copied as a power cut
  * would leave them, once with the write whole and once torn, and each copy is
- * then opened on another host without each tolerated set of its disks.
+ * then opened on another host without each tolerated set of its disks. With
+ * `shrink`, that host mostly has the index as it was at the write.
  */
 #include "tests/sim/trial.h"
 
@@ -27,6 +28,10 @@ static void take_images(void *context, unsigned disk,
 	for (unsigned torn = 0; torn < 2; torn++)
 		sweep->images[sweep->image_count++] =
 			power_image(&trial->power, torn, &trial->random);
+	trial->counts->deltas += power_is_delta(write);
+	for (unsigned i = 1; trial->plan.shrink && i <= 2; i++)
+		rig_copy_index(trial->rig,
+			       &sweep->images[sweep->image_count - i]->index);
 }
 
 static void check_loss(struct trial *trial, const struct image *image,
@@ -39,12 +44,15 @@ static void check_loss(struct trial *trial, const struct image *image,
 		ram_disk_wipe(host->disks[bits_first(left)]);
 	trial_trace(trial, "cut at %s, lost %#jx", image->text,
 		    (uintmax_t)lost);
+	if (trial->plan.shrink && trial_draw(trial, 4))
+		rig_revert_index(host, &image->index, !trial_draw(trial, 4));
 	if (!rig_open(host))
 		behind = trial_locate(trial, host->tree, NULL, &host->error);
 	if (behind < 0)
 		trial_fail(trial, "cut at %s, without disks %#jx: %s",
 			   image->text, (uintmax_t)lost, host->error.text);
 	trial->counts->cuts++;
+	trial->counts->quick_mounts += !host->built;
 	trial->counts->cuts_that_undid += behind > 0;
 	trial->counts->losses += bits_count(lost);
 	rig_free(host);
@@ -168,7 +176,7 @@ void sweep(const struct trial_plan *plan, struct trial_counts *counts)
 		/* Each does a step of a rollback, and makes that durable. */
 		for (unsigned i = 0; trial_is_rolling_back(trial) && i < 4; i++)
 			end_step(&sweep, store_tick(trial->rig->store), "tick");
-		if (!trial_draw(trial, 12))
+		if (!trial_draw(trial, trial->plan.shrink ? 3 : 12))
 			end_step(&sweep, store_tick(trial->rig->store), "tick");
 		if (trial->step == plan->steps / 3)
 			remount(&sweep);

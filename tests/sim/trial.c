@@ -13,6 +13,8 @@
 
 #define SMALL_DISK_BYTES (2 * MIB)
 #define OPERATIONS_AN_EVENT 3
+#define BALLAST_RECORDS_MAX 300
+#define BALLAST_RECORD_BYTES 200
 
 unsigned trial_draw(struct trial *trial, uint64_t bound)
 {
@@ -131,6 +133,24 @@ int trial_retier(struct trial *trial)
 	return rc == -ENOSPC || rc == -ENOTCONN || rc == -EAGAIN ? 0 : rc;
 }
 
+/* A delta needs a map that is much larger than what changes. */
+static void add_ballast(struct trial *trial)
+{
+	struct store *store = trial->rig->store;
+	uint64_t random = trial->plan.seed;
+	uint8_t bytes[BALLAST_RECORD_BYTES] = { 0 };
+
+	for (uint64_t i = random_below(&random, BALLAST_RECORDS_MAX); i; i--) {
+		struct key key = key_of_note("ballast");
+
+		key_add_number(&key, i);
+		if (store_begin(store, STORE_GROW, 0))
+			trial_fail(trial, "no room for ballast");
+		record_put(store, &key, bytes, sizeof(bytes));
+		store_end(store, 0);
+	}
+}
+
 void trial_start(struct trial *trial, const struct trial_plan *plan,
 		 bool small_disks, struct trial_counts *counts)
 {
@@ -159,6 +179,8 @@ void trial_start(struct trial *trial, const struct trial_plan *plan,
 	trial->workload.compressible = plan->compress;
 	trial->level_random = plan->seed * 3;
 	rig->options.compress_level = plan->compress && plan->seed % 5;
+	if (plan->shrink)
+		rig->options.shrink = 9 + plan->seed % 4;
 	rig->tree_options =
 		(struct tree_options){ .references = true,
 				       .clock = workload_clock,
@@ -167,6 +189,8 @@ void trial_start(struct trial *trial, const struct trial_plan *plan,
 	    store_flush(rig->store) ||
 	    !(trial->model = model_read(rig->tree, &rig->error)))
 		trial_fail(trial, "no pool: %s", rig->error.text);
+	if (plan->shrink)
+		add_ballast(trial);
 	history_add(trial);
 }
 

@@ -12,6 +12,7 @@ struct trial_plan {
 	unsigned loss_sets;  /* that a sweep tries for each cut; 0: all */
 	bool unshared; /* no snapshots or clones, whatever the seed picks */
 	bool compress, encrypt;
+	bool shrink; /* see store_options */
 };
 
 struct trial_counts {
@@ -22,6 +23,7 @@ struct trial_counts {
 	uint64_t bytes_cleaned, promotions, demotions;
 	uint64_t recompressions, bytes_saved;
 	uint64_t nonces;
+	uint64_t deltas, quick_mounts, index_troubles;
 };
 
 struct trial {

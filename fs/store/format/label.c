@@ -26,6 +26,7 @@
 #define LABEL_MODERN 2
 #define MEMBER_LEAVING 1
 #define MEMBER_UNSWEPT 2
+#define DELTA_MARK 0xcccc
 
 const char *const feature_names[FEATURE_COUNT] = {
 	[FEATURE_SNAPSHOTS] = "snapshots",
@@ -505,14 +506,26 @@ bool label_name_parse(const char *name, uint8_t pool[POOL_ID_BYTES],
 	return strcmp(name, again) == 0;
 }
 
+bool journal_is_delta(uint64_t id)
+{
+	return id >> 48 == DELTA_MARK;
+}
+
+uint64_t journal_id(uint64_t random, bool delta)
+{
+	if (delta)
+		return (uint64_t)DELTA_MARK << 48 | random >> 16;
+	return journal_is_delta(random) ? ~random : random;
+}
+
 void journal_name(uint64_t id, char name[BACKEND_NAME_MAX])
 {
-	snprintf(name, BACKEND_NAME_MAX, "journal-%016" PRIx64, id);
+	snprintf(name, BACKEND_NAME_MAX, JOURNAL_PREFIX "%016" PRIx64, id);
 }
 
 void part_name(uint64_t checkpoint, uint32_t part, char name[BACKEND_NAME_MAX])
 {
-	snprintf(name, BACKEND_NAME_MAX, "checkpoint-%016" PRIx64 "-%u",
+	snprintf(name, BACKEND_NAME_MAX, PART_PREFIX "%016" PRIx64 "-%u",
 		 checkpoint, part);
 }
 

@@ -13,6 +13,8 @@
 #include "fs/store/members.h"
 
 #define LABEL_PREFIX "label-"
+#define JOURNAL_PREFIX "journal-"
+#define PART_PREFIX "checkpoint-"
 #define LABEL_COPIES 2
 #define LABEL_BYTES_MAX (512 << 10)
 #define LABEL_HOLDER_MAX 1024
@@ -56,7 +58,8 @@ struct label_journal {
 	uint64_t id;
 	uint64_t holders;
 	uint64_t first;
-	uint64_t last; /* 0: frames may follow without a new label */
+	uint64_t last;	/* 0: frames may follow without a new label */
+	uint64_t bytes; /* not stored: see roots_measure_journals() */
 };
 
 /* For whoever lacks the key: how the segments were at the last close. */
@@ -149,6 +152,9 @@ void label_name(const uint8_t pool[POOL_ID_BYTES], uint32_t member,
 bool label_name_parse(const char *name, uint8_t pool[POOL_ID_BYTES],
 		      uint32_t *member, unsigned *copy);
 
+/* Only a hint: a delta reads as any journal does. `random` is not 0. */
+uint64_t journal_id(uint64_t random, bool delta);
+bool journal_is_delta(uint64_t id);
 void journal_name(uint64_t id, char name[BACKEND_NAME_MAX]);
 void part_name(uint64_t checkpoint, uint32_t part, char name[BACKEND_NAME_MAX]);
 /* Whether it is that of a shard, a journal or a part of a checkpoint. */

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define FOLDER_RUN 4096 /* ids in a row that share a folder */
 #define HOST_BLOCK_BYTES 4096
 #define MAGIC "ncfsshrd"
 #define SUMMED_BYTES (SHARD_HEADER_BYTES - SHARD_SUM_BYTES)
@@ -78,11 +79,28 @@ int shard_header_decode(const uint8_t *bytes, size_t len, struct shard *shard)
 	return memcmp(bytes, again, sizeof(again)) == 0 ? 0 : -EBADMSG;
 }
 
+unsigned shard_folder(uint64_t segment)
+{
+	return segment / FOLDER_RUN % SHARD_FOLDERS;
+}
+
+uint64_t shard_folder_next(uint64_t from, unsigned folder)
+{
+	unsigned runs = (folder - shard_folder(from)) % SHARD_FOLDERS;
+
+	return runs ? (from / FOLDER_RUN + runs) * FOLDER_RUN : from;
+}
+
+void shard_folder_name(unsigned folder, char name[BACKEND_NAME_MAX])
+{
+	snprintf(name, BACKEND_NAME_MAX, "s%02x/", folder);
+}
+
 void shard_name(uint64_t segment, uint32_t position, uint32_t tag,
 		char name[BACKEND_NAME_MAX])
 {
 	snprintf(name, BACKEND_NAME_MAX, "s%02x/%016" PRIx64 "-%02x-%08x",
-		 (unsigned)(segment >> 12 & 0xff), segment, position, tag);
+		 shard_folder(segment), segment, position, tag);
 }
 
 bool shard_name_parse(const char *name, uint64_t *segment, uint32_t *position,

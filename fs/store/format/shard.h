@@ -49,6 +49,12 @@ void shard_header_encode(const struct shard *shard,
 /* Finishes the shard too. -EBADMSG. */
 int shard_header_decode(const uint8_t *bytes, size_t len, struct shard *shard);
 
+#define SHARD_FOLDERS 256
+unsigned shard_folder(uint64_t segment);
+/* The first id from `from` on whose shards go in that folder. */
+uint64_t shard_folder_next(uint64_t from, unsigned folder);
+/* With its slash. */
+void shard_folder_name(unsigned folder, char name[BACKEND_NAME_MAX]);
 void shard_name(uint64_t segment, uint32_t position, uint32_t tag,
 		char name[BACKEND_NAME_MAX]);
 bool shard_name_parse(const char *name, uint64_t *segment, uint32_t *position,

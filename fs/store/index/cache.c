@@ -1,31 +1,27 @@
 #include "fs/store/index/cache.h"
 
-#include "fs/base/bytes.h"
-#include "fs/base/checksum.h"
+#include "fs/backend/file.h"
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
 #include "fs/store/index/index.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <string.h>
 #include <sys/file.h>
-#include <sys/stat.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
-#define STAMP "stamp"
 #define INDEX "index"
-/* LMDB's file depends on the word size; the rest counts our own changes. */
-#define STAMP_SEED ((uint32_t)sizeof(size_t) << 8 | 1)
+#define SCRATCH "scratch"
+/* Release 0.1 has an index of another kind under the same name. */
+#define RELEASE_STAMP "stamp"
+#define STAMP_BYTES_MAX (1 * GIB)
+
+static const char *const stamp_names[CACHE_STAMPS] = { "stamp.0", "stamp.1" };
 
 struct cache {
 	int fd;
-	char *folder, *file;
-};
-
-struct stamp_file {
-	struct cache_stamp stamp;
-	uint64_t sum;
+	char *folder; /* NULL: there is none */
 };
 
 static int open_folder(char *path)
@@ -59,13 +55,13 @@ int cache_open(const char *cache_dir, const uint8_t pool[POOL_ID_BYTES],
 	int fd = -EWOULDBLOCK;
 
 	hex_format(pool, POOL_ID_BYTES, hex);
-	for (unsigned n = 0; fd == -EWOULDBLOCK && n < 1000; n++) {
+	for (unsigned n = 0; cache_dir && fd == -EWOULDBLOCK && n < 1000; n++) {
 		free(path);
 		path = n ? memory_printf("%s/%s.%u", cache_dir, hex, n)
 			 : memory_printf("%s/%s", cache_dir, hex);
 		fd = open_folder(path);
 	}
-	if (fd < 0) {
+	if (cache_dir && fd < 0) {
 		error_format(error, "cannot keep the index in %s: %s%s", path,
 			     strerror(-fd),
 			     blame_of(fd) == BLAME_HOST ? "" : CACHE_ADVICE);
@@ -73,94 +69,99 @@ int cache_open(const char *cache_dir, const uint8_t pool[POOL_ID_BYTES],
 		return -EIO;
 	}
 	*cache = memory_new(1, sizeof(**cache));
-	**cache = (struct cache){ fd, path, memory_printf("%s/" INDEX, path) };
+	**cache = (struct cache){ fd, path };
 	return 0;
 }
 
 const char *cache_folder(const struct cache *cache)
 {
-	return cache->folder;
+	return cache->folder ? cache->folder : "memory";
 }
 
-const char *cache_file(const struct cache *cache)
+void cache_close(struct cache *cache)
 {
-	return cache->file;
+	if (cache->folder)
+		close(cache->fd);
+	free(cache->folder);
+	free(cache);
 }
 
-static bool measure(const struct cache *cache, struct cache_stamp *stamp)
+static int open_file(const struct cache *cache, const char *name, int flags)
 {
-	int fd = openat(cache->fd, INDEX, O_RDONLY | O_CLOEXEC);
+	if (cache->folder)
+		return file_open(cache->fd, name,
+				 O_RDWR | O_CREAT | O_CLOEXEC | flags);
 
-	if (fd < 0)
-		return false;
+	int fd = memfd_create(name, MFD_CLOEXEC);
 
-	struct buffer *chunk = buffer_new(256 * KIB);
-	uint32_t sum = 0;
-	ssize_t got;
-
-	posix_fadvise(fd, 0, 0, POSIX_FADV_SEQUENTIAL);
-	stamp->file_bytes = 0;
-	while ((got = read(fd, chunk->data, chunk->size)) > 0) {
-		sum = checksum(sum, chunk->data, (size_t)got);
-		stamp->file_bytes += (uint64_t)got;
-	}
-	stamp->file_sum = sum;
-	buffer_drop(chunk);
-	close(fd);
-	return got == 0;
+	return fd < 0 ? -errno : fd;
 }
 
-static void discard(const struct cache *cache)
+int cache_open_index(const struct cache *cache)
 {
-	unlinkat(cache->fd, STAMP, 0);
-	unlinkat(cache->fd, INDEX, 0);
-}
-
-bool cache_check(struct cache *cache, uint64_t token, struct cache_stamp *stamp)
-{
-	struct stamp_file saved = { 0 };
-	int fd = openat(cache->fd, STAMP, O_RDONLY | O_CLOEXEC);
-	bool good = fd >= 0 && read(fd, &saved, sizeof(saved)) == sizeof(saved);
+	int fd = open_file(cache, INDEX, 0);
 
 	if (fd >= 0)
-		close(fd);
-	*stamp = saved.stamp;
-	if (good && token && token == stamp->token &&
-	    saved.sum == checksum(STAMP_SEED, stamp, sizeof(*stamp)) &&
-	    measure(cache, stamp) &&
-	    memcmp(stamp, &saved.stamp, sizeof(*stamp)) == 0)
-		return true;
-	*stamp = (struct cache_stamp){ 0 };
-	discard(cache);
-	return false;
+		posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
+	return fd;
 }
 
-static bool save_stamp(const struct cache *cache, struct cache_stamp *stamp)
+int cache_open_scratch(const struct cache *cache)
 {
-	if (!stamp->token || (!stamp->file_bytes && !measure(cache, stamp)))
-		return false;
+	int fd = open_file(cache, SCRATCH, O_TRUNC);
 
-	struct stamp_file saved = { *stamp, checksum(STAMP_SEED, stamp,
-						     sizeof(*stamp)) };
-	int fd = openat(cache->fd, STAMP, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+	unlinkat(cache->fd, SCRATCH, 0);
+	return fd;
+}
+
+void cache_read_stamp(const struct cache *cache, unsigned slot,
+		      struct writer *bytes)
+{
+	int fd = file_open(cache->fd, stamp_names[slot], O_RDONLY | O_CLOEXEC);
+	struct stat status;
 
 	if (fd < 0)
-		return false;
+		return;
+	if (!fstat(fd, &status) && status.st_size) {
+		size_t len = MIN((uint64_t)status.st_size, STAMP_BYTES_MAX);
 
-	bool good = write(fd, &saved, sizeof(saved)) == sizeof(saved);
-
+		if (read(fd, writer_grow(bytes, len), len) != (ssize_t)len)
+			bytes->len = 0;
+	}
 	close(fd);
-	return good;
 }
 
-void cache_close(struct cache *cache, struct cache_stamp *stamp)
+int cache_write_stamp(const struct cache *cache, unsigned slot,
+		      const struct writer *bytes)
 {
-	if (!save_stamp(cache, stamp))
-		discard(cache);
-	close(cache->fd);
-	free(cache->folder);
-	free(cache->file);
-	free(cache);
+	bool fresh = faccessat(cache->fd, stamp_names[slot], F_OK, 0) != 0;
+	int fd = open_file(cache, stamp_names[slot], 0);
+
+	if (fd < 0)
+		return fd;
+
+	int rc =
+		file_replace(fd, &(struct iovec){ bytes->data, bytes->len }, 1);
+
+	if (!rc && fdatasync(fd))
+		rc = -errno;
+	close(fd);
+	return !rc && fresh && cache->folder ? file_sync_directory(cache->fd)
+					     : rc;
+}
+
+void cache_remove_stamp(const struct cache *cache, unsigned slot)
+{
+	unlinkat(cache->fd, stamp_names[slot], 0);
+}
+
+void cache_discard(const struct cache *cache)
+{
+	for (unsigned slot = 0; slot < CACHE_STAMPS; slot++)
+		cache_remove_stamp(cache, slot);
+	unlinkat(cache->fd, RELEASE_STAMP, 0);
+	unlinkat(cache->fd, SCRATCH, 0);
+	unlinkat(cache->fd, INDEX, 0);
 }
 
 void index_remove(const char *cache_dir, const uint8_t pool[POOL_ID_BYTES])
@@ -177,6 +178,6 @@ void index_remove(const char *cache_dir, const uint8_t pool[POOL_ID_BYTES])
 	if (cache.fd < 0)
 		return;
 	if (flock(cache.fd, LOCK_EX | LOCK_NB) == 0)
-		discard(&cache);
+		cache_discard(&cache);
 	close(cache.fd);
 }

@@ -1,28 +1,47 @@
 #include "fs/store/index/index.h"
 
-#include "fs/base/bytes.h"
-#include "fs/base/checksum.h"
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
 #include "fs/store/index/cache.h"
-#include "fs/store/index/index_file.h"
 
 #include <errno.h>
 #include <string.h>
 
-#define SUM_BYTES 4
 /* The cause when the caller finds fault, and the index knows of none. */
 #define MALFORMED "a record is malformed"
+/* The file has room for the changed pages, and for so many more. */
+#define SPARE_PAGES 32
+#define AHEAD_PAGES 64
 
 struct index {
 	struct cache *cache;
-	struct index_file *file;
-	struct cache_stamp stamp; /* with the running totals */
-	bool failed, damaged, touched;
+	struct page_cipher cipher;
+	uint64_t memory_bytes;
+	struct pager *pager;
+	struct btree *tree;
+	struct btree *damaged; /* callers may still have values in it */
+	uint64_t record_bytes;
+	uint64_t serial; /* of the stamp that counts, or 0 */
+	int shortage;
+	bool failed;
 	struct error why;
-	/* The sum of the records up to scan_key, kept as they change. */
+
+	int (*rebuild)(void *context);
+	void *context;
+	bool rebuilding;
+	uint64_t rebuilds;
+
+	/* The size of the records up to scan_key, kept as they change. */
 	struct key scan_key;
-	uint64_t scan_sum;
+	uint64_t scan_bytes, scan_rebuilds;
+};
+
+struct index_save {
+	const struct cache *cache;
+	const struct pager *pager;
+	struct stamp stamp;
+	struct writer used;
+	bool written;
 };
 
 static void explain(struct index *index, const char *cause)
@@ -30,223 +49,249 @@ static void explain(struct index *index, const char *cause)
 	error_format(&index->why, "%s: %s", cache_folder(index->cache), cause);
 }
 
-static void explain_code(struct index *index, int code)
+static int fail(struct index *index, const char *cause)
 {
-	explain(index, code == ENOMEM
-			       ? "out of memory or address space (ulimit -v)"
-			       : mdb_strerror(code));
-}
-
-/* Takes a result of the file. */
-static int checked(struct index *index, int code)
-{
-	if (!code)
-		return 0;
-	explain_code(index, code);
+	if (!index->failed)
+		explain(index, cause);
 	index->failed = true;
 	return -EIO;
 }
 
-static int damaged(struct index *index)
+static int open_tree(struct index *index, const struct stamp *stamp)
 {
-	explain(index, "it is damaged");
-	index->damaged = true;
-	return -EIO;
+	int fd = cache_open_index(index->cache);
+
+	if (fd < 0)
+		return fd;
+	index->pager =
+		pager_new(fd, &index->cipher, stamp->used, stamp->used_bytes);
+
+	int rc = btree_open(index->pager, stamp->root, index->memory_bytes,
+			    &index->tree);
+
+	if (rc) {
+		pager_free(index->pager);
+		index->pager = NULL;
+		return rc;
+	}
+	index->serial = stamp->serial;
+	index->record_bytes = stamp->record_bytes;
+	return 0;
 }
 
-int index_open(const char *cache_dir, const uint8_t pool[POOL_ID_BYTES],
-	       uint64_t token, struct index **opened, bool *kept,
-	       struct error *error)
+/* -ENOENT: there is none of any use. */
+static int open_saved(struct index *index, const struct index_options *options,
+		      struct index_place *place)
+{
+	struct writer files[CACHE_STAMPS] = { 0 };
+	struct stamp best = { 0 }, stamp;
+
+	for (unsigned slot = 0; slot < CACHE_STAMPS; slot++) {
+		cache_read_stamp(index->cache, slot, &files[slot]);
+		if (!stamp_decode(files[slot].data, files[slot].len, &stamp) &&
+		    stamp.serial > best.serial &&
+		    options->fits(options->context, &stamp.place))
+			best = stamp;
+	}
+
+	int rc = best.serial ? open_tree(index, &best) : -ENOENT;
+
+	/* The pages of the other one are free from here on. */
+	if (!rc) {
+		cache_remove_stamp(index->cache,
+				   (best.serial + 1) % CACHE_STAMPS);
+		*place = best.place;
+	}
+	for (unsigned slot = 0; slot < CACHE_STAMPS; slot++)
+		free(files[slot].data);
+	return rc == -EBADMSG ? -ENOENT : rc;
+}
+
+int index_open(const struct index_options *options, struct index **opened,
+	       struct index_place *place, struct error *error)
 {
 	struct index *index = memory_new(1, sizeof(*index));
-	int rc = cache_open(cache_dir, pool, &index->cache, error);
+	int rc = cache_open(options->cache_dir, options->pool, &index->cache,
+			    error);
 
 	if (rc) {
 		free(index);
 		return rc;
 	}
-	*kept = cache_check(index->cache, token, &index->stamp);
+	if (options->cipher)
+		index->cipher = *options->cipher;
+	index->memory_bytes = options->memory_bytes;
 	explain(index, MALFORMED);
-
-	int code = index_file_open(cache_file(index->cache), &index->file);
-
-	if (checked(index, code)) {
-		error_format(error, "cannot keep the index in %s%s",
-			     index->why.text,
-			     blame_of(-code) == BLAME_HOST ? "" : CACHE_ADVICE);
-		index_close(index, 0);
+	*place = (struct index_place){ 0 };
+	rc = open_saved(index, options, place);
+	if (rc && blame_of(rc) != BLAME_HOST) {
+		cache_discard(index->cache);
+		rc = open_tree(index, &(struct stamp){ 0 });
+		if (!rc)
+			rc = pager_reserve(index->pager, SPARE_PAGES);
+	}
+	if (rc) {
+		error_format(error, "cannot keep the index in %s: %s%s",
+			     cache_folder(index->cache), strerror(-rc),
+			     blame_of(rc) == BLAME_HOST ? "" : CACHE_ADVICE);
+		index_close(index, true);
 		return -EIO;
 	}
 	*opened = index;
 	return 0;
 }
 
-void index_close(struct index *index, uint64_t token)
+void index_close(struct index *index, bool keep)
 {
-	if (index->failed || index->damaged)
-		token = 0;
-	if (!index_file_close(index->file, token))
-		token = 0;
-	if (index->touched)
-		index->stamp.file_bytes = 0;
-	index->stamp.token = token;
-	cache_close(index->cache, &index->stamp);
+	btree_free(index->damaged);
+	btree_free(index->tree);
+	if (index->pager && keep && index->serial && !index->failed)
+		pager_trim(index->pager);
+	else if (index->pager)
+		cache_discard(index->cache);
+	if (index->pager)
+		pager_free(index->pager);
+	cache_close(index->cache);
 	free(index);
 }
 
-static MDB_val key_val(const struct key *key)
+void index_set_rebuilder(struct index *index, int (*rebuild)(void *context),
+			 void *context)
 {
-	return (MDB_val){ key->len, (void *)key->bytes };
+	index->rebuild = rebuild;
+	index->context = context;
 }
 
-static uint32_t record_sum(const MDB_val *key, const void *bytes, size_t len)
+static bool rebuild(struct index *index)
 {
-	return checksum(checksum(0, key->mv_data, key->mv_size), bytes, len);
+	log_warning("the index in %s is damaged, and is built again",
+		    cache_folder(index->cache));
+	for (unsigned slot = 0; slot < CACHE_STAMPS; slot++)
+		cache_remove_stamp(index->cache, slot);
+	btree_free(index->damaged);
+	index->damaged = index->tree;
+	pager_clear(index->pager);
+	btree_open(index->pager, (struct page_ref){ 0 }, index->memory_bytes,
+		   &index->tree);
+	index->record_bytes = 0;
+	index->rebuilds++;
+	index->rebuilding = true;
+
+	int rc = index->rebuild(index->context);
+
+	index->rebuilding = false;
+	return !rc;
 }
 
-/* Moves the cursor, and checks the record that it lands on. */
-static int fetch(struct index *index, MDB_val *key, MDB_cursor_op op,
-		 struct value *value)
+/*
+ * Takes the result of a call to the tree, which starts as -EAGAIN, and says
+ * whether to make the call. That is once, and once more after a rebuild.
+ */
+static bool attempt(struct index *index, int *rc, unsigned *tries)
 {
-	MDB_val data;
-
-	if (index->failed)
-		return -EIO;
-
-	int rc = index_file_get(index->file, key, &data, op);
-
-	if (rc)
-		return rc == MDB_NOTFOUND ? -ENOENT : checked(index, rc);
-	if (key->mv_size > KEY_BYTES_MAX || data.mv_size < SUM_BYTES ||
-	    data.mv_size > VALUE_BYTES_MAX + SUM_BYTES)
-		return damaged(index);
-	*value = (struct value){ data.mv_data, data.mv_size - SUM_BYTES };
-	if (le_get(value->bytes + value->len, SUM_BYTES) !=
-	    record_sum(key, value->bytes, value->len))
-		return damaged(index);
-	return 0;
+	if (index->failed) {
+		*rc = -EIO;
+		return false;
+	}
+	if (!(*tries)++)
+		return true;
+	if (*rc != -EBADMSG)
+		return false;
+	if (*tries == 2 && index->rebuild && !index->rebuilding &&
+	    rebuild(index))
+		return true;
+	*rc = fail(index, "it is damaged");
+	return false;
 }
 
 int index_get(struct index *index, const struct key *key, struct value *value)
 {
-	MDB_val at = key_val(key);
+	int rc = 0;
 
-	return fetch(index, &at, MDB_SET_KEY, value);
+	for (unsigned tries = 0; attempt(index, &rc, &tries);)
+		rc = btree_get(index->tree, key, value);
+	return rc;
 }
 
 int index_seek(struct index *index, enum record_seek how, struct key *key,
 	       size_t prefix, struct value *value)
 {
-	MDB_val at = key_val(key);
-	int rc = fetch(index, &at, key->len ? MDB_SET_RANGE : MDB_FIRST, value);
-	bool exact = !rc && at.mv_size == key->len &&
-		     memcmp(at.mv_data, key->bytes, key->len) == 0;
+	int rc = 0;
 
-	if (how == RECORD_AFTER && exact)
-		rc = fetch(index, &at, MDB_NEXT, value);
-	else if ((how == RECORD_BEFORE || (how == RECORD_UP_TO && !exact)) &&
-		 rc != -EIO)
-		rc = fetch(index, &at, rc ? MDB_LAST : MDB_PREV, value);
-	if (rc)
-		return rc;
-	if (at.mv_size < prefix || memcmp(at.mv_data, key->bytes, prefix) != 0)
-		return -ENOENT;
-	key->len = at.mv_size;
-	memmove(key->bytes, at.mv_data, at.mv_size);
-	return 0;
-}
-
-static bool is_scanned(const struct index *index, const struct key *key)
-{
-	return index->scan_key.len && key_compare(key, &index->scan_key) <= 0;
-}
-
-/* Adds a stored record to the totals, or with a sign of -1 takes it out. */
-static void tally(struct index *index, const struct key *key, size_t len,
-		  uint64_t sum, int sign)
-{
-	index->touched = true;
-	if (key->bytes[0] >= KEY_LOCAL)
-		return;
-	index->stamp.sum += sign * sum;
-	index->stamp.bytes += sign * (uint64_t)(key->len + len);
-	if (is_scanned(index, key))
-		index->scan_sum += sign * sum;
-}
-
-static int store_record(struct index *index, const struct key *key,
-			const void *bytes, size_t len, bool append)
-{
-	MDB_val at = key_val(key), data = { len, (void *)bytes };
-
-	if (index->failed)
-		return -EIO;
-
-	uint32_t sum = record_sum(&at, bytes, len);
-
-	tally(index, key, len, sum, 1);
-	return checked(index,
-		       index_file_put(index->file, &at, &data, sum, append));
-}
-
-/* Leaves the cursor on the record, if there is one. */
-static int forget(struct index *index, const struct key *key)
-{
-	struct value old;
-	int rc = index_get(index, key, &old);
-
-	if (!rc)
-		tally(index, key, old.len,
-		      le_get(old.bytes + old.len, SUM_BYTES), -1);
+	for (unsigned tries = 0; attempt(index, &rc, &tries);)
+		rc = btree_seek(index->tree, how, key, prefix, value);
 	return rc;
+}
+
+static bool key_is_local(const struct key *key)
+{
+	return key->bytes[0] >= KEY_LOCAL;
+}
+
+static void tally(struct index *index, const struct key *key, size_t old_len,
+		  size_t len)
+{
+	uint64_t more =
+		(len == BTREE_ABSENT ? 0 : (uint64_t)key->len + len) -
+		(old_len == BTREE_ABSENT ? 0 : (uint64_t)key->len + old_len);
+
+	if (key_is_local(key))
+		return;
+	index->record_bytes += more;
+	if (index->scan_key.len && key_compare(key, &index->scan_key) <= 0)
+		index->scan_bytes += more;
 }
 
 int index_put(struct index *index, const struct key *key, const void *bytes,
 	      size_t len)
 {
-	return forget(index, key) == -EIO
-		       ? -EIO
-		       : store_record(index, key, bytes, len, false);
-}
+	size_t old_len = 0;
+	int rc = 0;
 
-int index_append(struct index *index, const struct key *key, const void *bytes,
-		 size_t len)
-{
-	return store_record(index, key, bytes, len, true);
+	for (unsigned tries = 0; attempt(index, &rc, &tries);)
+		rc = btree_put(index->tree, key, (struct value){ bytes, len },
+			       &old_len);
+	if (!rc)
+		tally(index, key, old_len, len);
+	return rc;
 }
 
 int index_delete(struct index *index, const struct key *key)
 {
-	MDB_val at = key_val(key);
-	int rc = forget(index, key);
+	size_t old_len = 0;
+	int rc = 0;
 
-	if (rc)
-		return rc == -ENOENT ? 0 : rc;
-	return checked(index, index_file_delete(index->file, &at));
+	for (unsigned tries = 0; attempt(index, &rc, &tries);)
+		rc = btree_delete(index->tree, key, &old_len);
+	if (!rc)
+		tally(index, key, old_len, BTREE_ABSENT);
+	return rc;
 }
 
 int index_relax(struct index *index)
 {
-	return index->failed ? -EIO
-			     : checked(index, index_file_relax(index->file));
+	btree_relax(index->tree);
+	if (index->damaged && !index->rebuilding) {
+		btree_free(index->damaged);
+		index->damaged = NULL;
+	}
+	return index->failed ? -EIO : 0;
 }
 
 int index_admit(struct index *index)
 {
 	if (index->failed)
 		return -EIO;
-	if (!index_file_shortage(index->file))
-		return 0;
-	if (index_relax(index))
-		return -EIO;
 
-	int code = index_file_shortage(index->file);
+	int rc = pager_reserve(index->pager,
+			       btree_changed_pages(index->tree) + SPARE_PAGES);
 
-	if (code && !index->damaged)
-		explain_code(index, code);
-	else if (!index->damaged)
-		explain(index, MALFORMED);
-	return code ? -ENOSPC : 0;
+	if (!rc && btree_write_rc(index->tree))
+		rc = btree_write_some(index->tree, 1);
+	if (rc != index->shortage)
+		explain(index, rc ? strerror(-rc) : MALFORMED);
+	index->shortage = rc;
+	return rc ? -ENOSPC : 0;
 }
 
 const char *index_failure(const struct index *index)
@@ -256,13 +301,24 @@ const char *index_failure(const struct index *index)
 
 uint64_t index_bytes(const struct index *index)
 {
-	return index->stamp.bytes;
+	return index->record_bytes;
+}
+
+uint64_t index_rebuilds(const struct index *index)
+{
+	return index->rebuilds;
+}
+
+struct page_traffic index_traffic(const struct index *index)
+{
+	return pager_traffic(index->pager);
 }
 
 void index_scan_start(struct index *index)
 {
 	index->scan_key.len = 0;
-	index->scan_sum = 0;
+	index->scan_bytes = 0;
+	index->scan_rebuilds = index->rebuilds;
 }
 
 int index_scan_next(struct index *index, const struct key **key,
@@ -271,14 +327,78 @@ int index_scan_next(struct index *index, const struct key **key,
 	int rc = index_seek(index, RECORD_AFTER, &index->scan_key, 0, value);
 
 	*key = &index->scan_key;
-	if (!rc && index->scan_key.bytes[0] >= KEY_LOCAL)
-		rc = -ENOENT;
-	if (!rc) {
-		index->scan_sum += le_get(value->bytes + value->len, SUM_BYTES);
+	if (!rc && !key_is_local(*key)) {
+		index->scan_bytes += index->scan_key.len + value->len;
 		return 0;
 	}
 	index->scan_key.len = 0;
-	return rc == -ENOENT && index->scan_sum != index->stamp.sum
-		       ? damaged(index)
-		       : rc;
+	if (rc == -EIO)
+		return rc;
+	return index->scan_bytes == index->record_bytes ||
+			       index->scan_rebuilds != index->rebuilds
+		       ? -ENOENT
+		       : fail(index, "it is damaged");
+}
+
+uint64_t index_write_ahead(struct index *index)
+{
+	return btree_write_some(index->tree, AHEAD_PAGES)
+		       ? 0
+		       : btree_changed_pages(index->tree) / AHEAD_PAGES;
+}
+
+struct index_save *index_save_begin(struct index *index)
+{
+	struct page_ref root;
+
+	if (index->failed || index->rebuilding ||
+	    btree_write(index->tree, &root))
+		return NULL;
+
+	struct index_save *save = memory_new(1, sizeof(*save));
+
+	pager_save_begin(index->pager, &save->used);
+	save->cache = index->cache;
+	save->pager = index->pager;
+	save->stamp = (struct stamp){ .serial = index->serial + 1,
+				      .root = root,
+				      .record_bytes = index->record_bytes,
+				      .used = save->used.data,
+				      .used_bytes = save->used.len };
+	return save;
+}
+
+int index_save_write(struct index_save *save, const struct index_place *place)
+{
+	struct writer bytes = { 0 };
+	int rc = pager_sync(save->pager);
+
+	save->stamp.place = *place;
+	stamp_encode(&save->stamp, &bytes);
+	if (!rc)
+		rc = cache_write_stamp(
+			save->cache, save->stamp.serial % CACHE_STAMPS, &bytes);
+	save->written = !rc;
+	free(bytes.data);
+	return rc;
+}
+
+void index_save_end(struct index *index, struct index_save *save)
+{
+	pager_save_end(index->pager, save->written);
+	index->serial += save->written;
+	free(save->used.data);
+	free(save);
+}
+
+int index_open_scratch(const struct index *index, struct pager **pager,
+		       struct btree **tree)
+{
+	int fd = cache_open_scratch(index->cache);
+
+	if (fd < 0)
+		return fd;
+	*pager = pager_new(fd, &index->cipher, NULL, 0);
+	return btree_open(*pager, (struct page_ref){ 0 },
+			  index->memory_bytes / 2, tree);
 }

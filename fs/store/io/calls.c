@@ -134,17 +134,25 @@ int listed_add(void *context, const char *name, uint64_t size)
 	return 0;
 }
 
+static bool has_listed_enough(const struct call *call)
+{
+	return call->at && call->items.len > call->at * sizeof(struct listed);
+}
+
 static int list_one(void *context, const char *name, uint64_t size)
 {
 	struct call *call = context;
 
-	return call_is_abandoned(call) ? -ECANCELED
-				       : listed_add(&call->items, name, size);
+	return call_is_abandoned(call) || has_listed_enough(call)
+		       ? -ECANCELED
+		       : listed_add(&call->items, name, size);
 }
 
 int call_list(struct backend *backend, struct call *call)
 {
-	return backend->ops->list(backend, call->name, list_one, call);
+	int rc = backend->ops->list(backend, call->name, list_one, call);
+
+	return has_listed_enough(call) ? 0 : rc;
 }
 
 int call_size(struct backend *backend, struct call *call)

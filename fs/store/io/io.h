@@ -150,7 +150,10 @@ int call_read_cached(struct backend *backend, struct call *call,
 call_fn call_put, call_append;
 /* `items` are names of BACKEND_NAME_MAX bytes each. */
 call_fn call_remove;
-/* `name` is the prefix. Fills `items` with struct listed. */
+/*
+ * `name` is the prefix. Fills `items` with struct listed, and stops at one more
+ * than `at`, unless that is 0.
+ */
 call_fn call_list;
 /* Sets `at` to the object's size. */
 call_fn call_size;

@@ -1,5 +1,6 @@
 /*
- * A checkpoint is every record, in compressed parts, copied on several members.
+ * A whole checkpoint is every record, in compressed parts, copied on several
+ * members.
  *
  * It is taken while the pool changes, so its parts are of different moments.
  * That does no harm: each change in the journal sets a record outright, so
@@ -10,19 +11,22 @@
 #include "fs/store/journal/private.h"
 
 #include <errno.h>
+#include <unistd.h>
 
 #define PART_BYTES (2 * MIB)
 #define STEP_BYTES (128 * KIB) /* scanned with the lock held once */
+#define PAUSE_US 50
 #define SHORTAGE_RETRY_MS 600000
 
 /* 0: there is more. 1: that was all. */
 static int scan(struct journal *journal, struct writer *changes)
 {
+	size_t part = store_scaled(journal->options, PART_BYTES);
 	int rc = 0;
 
 	changes->len = 0;
-	while (!rc && changes->len < PART_BYTES) {
-		size_t until = changes->len + STEP_BYTES;
+	while (!rc && changes->len < part) {
+		size_t until = MIN(changes->len + STEP_BYTES, part);
 		const struct key *key;
 		struct value value;
 
@@ -33,7 +37,12 @@ static int scan(struct journal *journal, struct writer *changes)
 			change_put(changes, key, value.bytes, value.len);
 		if (rc == -EIO || roster_is_broken(journal->roster))
 			rc = map_fail(journal->map);
+		index_relax(journal->index);
 		mutex_unlock(journal->lock);
+		/* The lock is not fair, so only a pause lets a waiter have it.
+		 */
+		if (!rc && !journal->closing && !journal->options->manual)
+			usleep(PAUSE_US);
 	}
 	return rc == -ENOENT ? 1 : rc;
 }
@@ -85,20 +94,31 @@ static void trash_checkpoint(struct journal *journal,
 	}
 }
 
-/* It must not leave the tree with fewer copies than it has or needs. */
-static bool has_enough_copies(const struct journal *journal,
-			      const struct label_checkpoint *next)
+bool checkpoint_has_enough_copies(const struct journal *journal,
+				  uint64_t holders)
 {
-	int wanted = MIN((int)roster_copies(journal->roster),
-			 metadata_margin(journal->roster,
-					 roster_online(journal->roster)) +
-				 1);
+	mutex_lock(journal->lock);
 
-	assert(mutex_is_held(journal->lock));
-	wanted = MIN(wanted, (int)bits_count(roster_online(journal->roster)));
-	return (int)bits_count(next->holders &
-			       roster_online(journal->roster)) >=
-	       MAX(wanted, 1);
+	uint64_t online = roster_online(journal->roster);
+	int wanted = MIN((int)roster_copies(journal->roster),
+			 metadata_margin(journal->roster, online) + 1);
+
+	mutex_unlock(journal->lock);
+	wanted = MIN(wanted, (int)bits_count(online));
+	return (int)bits_count(holders & online) >= MAX(wanted, 1);
+}
+
+uint64_t checkpoint_choose(struct journal *journal, uint64_t bytes)
+{
+	mutex_lock(journal->lock);
+
+	uint64_t chosen =
+		roster_choose(journal->roster, roster_online(journal->roster),
+			      roster_label(journal->roster)->checkpoint.holders,
+			      checkpoint_copies(journal->roster), bytes);
+
+	mutex_unlock(journal->lock);
+	return chosen;
 }
 
 static int write_parts(struct journal *journal, struct label_checkpoint *next)
@@ -107,81 +127,92 @@ static int write_parts(struct journal *journal, struct label_checkpoint *next)
 	uint64_t full = 0;
 	int rc = 0, last = 0;
 
+	mutex_lock(journal->lock);
+	index_scan_start(journal->index);
+	mutex_unlock(journal->lock);
 	while (!rc && !last) {
 		last = scan(journal, &changes);
 		rc = MIN(last, 0);
 		if (!rc && changes.len)
 			rc = put_part(journal, next, &changes, &full);
-		mutex_lock(journal->lock);
-		if (!rc && !has_enough_copies(journal, next))
+		if (!rc &&
+		    !checkpoint_has_enough_copies(journal, next->holders))
 			rc = full ? -ENOSPC : -EIO;
-		mutex_unlock(journal->lock);
+		if (!rc && !last)
+			rc = checkpoint_interruption(journal);
 	}
 	free(changes.data);
 	return rc;
 }
 
-/* Points the labels at the new checkpoint. */
-static int adopt(struct journal *journal, const struct label_checkpoint *next,
-		 uint64_t journal_bytes)
+/* The index that was saved before then serves the old labels, and this the new.
+ */
+void checkpoint_save_if_closing(struct journal *journal, uint64_t id,
+				uint64_t next)
 {
-	const struct label *label = roster_label(journal->roster);
-	struct label_journal old[LABEL_JOURNALS_MAX];
-	const struct label_checkpoint before = label->checkpoint;
+	if (journal->closing && next == journal->number)
+		save_as(journal, &(struct index_place){ .kind = PLACE_AFTER,
+							.anchor = id,
+							.frame = next });
+}
 
-	mutex_lock(journal->lock);
-	unsigned ended =
-		roots_set_checkpoint(journal->roster, next, journal_bytes, old);
-
-	assert(mutex_is_held(roster_commit_lock(journal->roster)));
-	if (!label->journal_count)
-		journal->open = false;
-	journal->restart = 0;
-	mutex_unlock(journal->lock);
+int checkpoint_relabel(struct journal *journal,
+		       const struct label_checkpoint *old,
+		       const struct label_journal *ended, unsigned count)
+{
 	int rc = labels_write(journal->roster);
 
 	mutex_lock(journal->lock);
 	roster_mark_unswept(journal->roster,
 			    rc ? roster_known(journal->roster) : 0);
-	if (!rc)
-		trash_checkpoint(journal, &before);
-	for (unsigned j = 0; !rc && j < ended; j++) {
+	if (!rc && old)
+		trash_checkpoint(journal, old);
+	for (unsigned j = 0; !rc && j < count; j++) {
 		char name[BACKEND_NAME_MAX];
 
-		journal_name(old[j].id, name);
-		FOR_BITS (i, old[j].holders)
-			trash_add(journal->map, label->members[i].id, name);
+		journal_name(ended[j].id, name);
+		FOR_BITS (i, ended[j].holders)
+			trash_add(journal->map,
+				  roster_label(journal->roster)->members[i].id,
+				  name);
 	}
 	mutex_unlock(journal->lock);
 	return rc;
+}
+
+/* Points the labels at the new checkpoint. */
+static int adopt(struct journal *journal, const struct label_checkpoint *next)
+{
+	const struct label *label = roster_label(journal->roster);
+	struct label_journal old[LABEL_JOURNALS_MAX];
+	const struct label_checkpoint before = label->checkpoint;
+
+	assert(mutex_is_held(roster_commit_lock(journal->roster)));
+	mutex_lock(journal->lock);
+
+	unsigned ended = roots_set_checkpoint(journal->roster, next, old);
+
+	if (!label->journal_count)
+		journal->open = false;
+	journal->restart = 0;
+	mutex_unlock(journal->lock);
+	return checkpoint_relabel(journal, &before, old, ended);
 }
 
 /*
  * Finds the frame that replay is to start from, which begins a journal. An
  * attempt that failed has left one, and another is not added.
  */
-static int find_start(struct journal *journal, bool closing, uint64_t *first,
-		      uint64_t *journal_bytes)
+static int find_start(struct journal *journal, uint64_t *first)
 {
-	assert(mutex_is_held(roster_commit_lock(journal->roster)));
-	mutex_lock(journal->lock);
+	bool restart = !journal->closing && !journal->restart;
+	int rc = restart ? save_at_restart(journal) : 0;
 
-	bool restart = !closing && !journal->restart;
-	/* The same frame would only start a journal of its own, and labels. */
-	bool needless =
-		restart && !journal->open && !drafts_exist(journal->segments);
-
-	mutex_unlock(journal->lock);
-
-	int rc = needless ? 0 : journal_commit(journal, false);
-
-	if (!rc && restart)
-		rc = journal_commit(journal, true);
-	mutex_lock(journal->lock);
-	*first = closing ? journal->number : journal->restart;
-	*journal_bytes = closing ? roots_journal_bytes(journal->roster)
-				 : journal->restart_bytes;
-	mutex_unlock(journal->lock);
+	mutex_lock(roster_commit_lock(journal->roster));
+	if (!restart)
+		rc = journal_commit(journal, FRAME_PLAIN);
+	*first = journal->closing ? journal->number : journal->restart;
+	mutex_unlock(roster_commit_lock(journal->roster));
 	return rc;
 }
 
@@ -210,53 +241,76 @@ bool checkpoint_is_hopeless(const struct journal *journal)
 		now.at_ms < then->at_ms + SHORTAGE_RETRY_MS);
 }
 
-int checkpoint_write(struct journal *journal, bool closing)
+/* Returns what the caller is to hear. */
+static int note_result(struct journal *journal, int rc)
 {
-	struct label_checkpoint next = { .id = roster_random(journal->roster) };
-	uint64_t journal_bytes;
+	assert(mutex_is_held(journal->lock));
+	rc = roster_shortage(journal->roster, rc);
+	journal->shortage = rc == -ENOSPC ? shortage_now(journal)
+					  : (struct room_shortage){ 0 };
+	return rc;
+}
 
-	assert(mutex_is_held(&journal->checkpoint_lock));
-	mutex_lock(roster_commit_lock(journal->roster));
-
-	/* It ends only the journals from before the first attempt. */
-	bool partial = !closing && journal->restart;
-	int rc = find_start(journal, closing, &next.first, &journal_bytes);
-
-	mutex_unlock(roster_commit_lock(journal->roster));
-	mutex_lock(journal->lock);
-
-	uint64_t chosen =
-		roster_choose(journal->roster, roster_online(journal->roster),
-			      roster_label(journal->roster)->checkpoint.holders,
-			      checkpoint_copies(journal->roster),
-			      roster_label(journal->roster)->checkpoint.bytes);
+/* `partial`: it ends only the journals from before an earlier attempt. */
+static int write_whole(struct journal *journal, uint64_t first, bool partial)
+{
+	struct label_checkpoint next = { .id = roster_random(journal->roster),
+					 .first = first };
+	uint64_t chosen = checkpoint_choose(
+		journal, roster_label(journal->roster)->checkpoint.bytes);
 
 	next.holders = chosen;
-	index_scan_start(journal->index);
-	mutex_unlock(journal->lock);
-	if (!rc)
-		rc = write_parts(journal, &next);
-	roots_remove_checkpoint(journal->roster, &next,
-				rc ? chosen : chosen & ~next.holders);
 
+	int rc = write_parts(journal, &next);
 	bool written = !rc;
 
+	/* Closing does not wait for that. */
+	if (rc != -ECANCELED)
+		roots_remove_checkpoint(journal->roster, &next,
+					rc ? chosen : chosen & ~next.holders);
+	if (!rc)
+		checkpoint_save_if_closing(journal, next.id, first);
 	mutex_lock(roster_commit_lock(journal->roster));
 	if (!rc)
-		rc = journal_commit(journal, false);
+		rc = journal_commit(journal, FRAME_PLAIN);
 	next.last = journal->number - 1;
 	if (rc && written)
 		roots_remove_checkpoint(journal->roster, &next, next.holders);
 	mutex_lock(journal->lock);
+	roster_mark_unswept(journal->roster, rc == -ECANCELED ? chosen : 0);
 	/* Whoever finds such damage holds checkpoint_lock, as we do. */
 	if (!rc && !partial)
 		metadata_set_damaged(journal->roster, false);
-	rc = roster_shortage(journal->roster, rc);
-	journal->shortage = rc == -ENOSPC ? shortage_now(journal)
-					  : (struct room_shortage){ 0 };
+	rc = note_result(journal, rc);
 	mutex_unlock(journal->lock);
 	if (!rc)
-		rc = adopt(journal, &next, journal_bytes);
+		rc = adopt(journal, &next);
+	mutex_unlock(roster_commit_lock(journal->roster));
+	return rc;
+}
+
+int checkpoint_write(struct journal *journal, bool whole)
+{
+	bool partial = !journal->closing && journal->restart;
+	uint64_t first;
+
+	assert(mutex_is_held(&journal->checkpoint_lock));
+
+	int rc = find_start(journal, &first);
+
+	if (!rc) {
+		/* Whatever keeps a delta from being written, the index has all.
+		 */
+		rc = whole ? -E2BIG : checkpoint_write_deltas(journal, first);
+		if (rc && rc != -ECANCELED)
+			return write_whole(journal, first, partial);
+	}
+	mutex_lock(roster_commit_lock(journal->roster));
+	mutex_lock(journal->lock);
+	if (!rc)
+		journal->restart = 0;
+	rc = note_result(journal, rc);
+	mutex_unlock(journal->lock);
 	mutex_unlock(roster_commit_lock(journal->roster));
 	return rc;
 }
@@ -278,55 +332,4 @@ int checkpoint_part(struct journal *journal,
 				 part->data, part->size, changes);
 	buffer_drop(part);
 	return rc;
-}
-
-static int load_part(struct journal *journal, uint32_t number,
-		     struct writer *changes)
-{
-	const struct label_checkpoint *which =
-		&roster_label(journal->roster)->checkpoint;
-	struct change change;
-	int rc = -ENODEV;
-
-	FOR_BITS (i, which->holders & roster_readable(journal->roster)) {
-		if (!checkpoint_part(journal, which, number, (int)i, changes)) {
-			rc = 0;
-			break;
-		}
-		mutex_lock(journal->lock);
-		if (!(roster_starved(journal->roster) & BIT(i)))
-			metadata_set_damaged(journal->roster, true);
-		mutex_unlock(journal->lock);
-	}
-
-	struct reader in = reader_of(changes->data, changes->len);
-
-	while (!rc && (rc = change_next(&in, &change)) > 0)
-		rc = change.kind == CHANGE_PUT
-			     ? index_append(journal->index, &change.key,
-					    change.value.bytes,
-					    change.value.len)
-			     : -EBADMSG;
-	return rc ? rc : index_relax(journal->index);
-}
-
-int checkpoint_load(struct journal *journal, struct error *error)
-{
-	struct writer changes = { 0 };
-	int rc = 0;
-
-	for (uint32_t i = 0;
-	     !rc && i < roster_label(journal->roster)->checkpoint.parts; i++)
-		rc = load_part(journal, i, &changes);
-	free(changes.data);
-	if (rc == -EIO)
-		return error_set(error, rc, "cannot build the index: %s",
-				 index_failure(journal->index));
-	if (rc)
-		return error_set(
-			error, -ENODEV,
-			"no backend that is present has the whole "
-			"checkpoint, so the tree cannot be read; bring "
-			"back the backends that are missing");
-	return 0;
 }

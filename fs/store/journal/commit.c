@@ -13,6 +13,9 @@
 
 #include <errno.h>
 
+/* Replay is so many times faster through data than through records. */
+#define DATA_DISCOUNT 8
+
 /*
  * The journal that the frame goes to: the open one, or a new one. -EMLINK: the
  * label can name no more.
@@ -45,7 +48,7 @@ static int choose(struct journal *journal, uint64_t full,
 	if (label->journal_count == LABEL_JOURNALS_MAX)
 		return -EMLINK;
 	*target = (struct label_journal){
-		.id = roster_random(journal->roster),
+		.id = journal_id(roster_random(journal->roster), false),
 		.holders = roster_choose(journal->roster,
 					 roster_online(journal->roster) & ~full,
 					 held, copies, bytes),
@@ -55,28 +58,43 @@ static int choose(struct journal *journal, uint64_t full,
 	return target->holders ? 0 : -ENOSPC;
 }
 
-uint64_t journal_append(struct journal *journal,
-			const struct label_journal *target, uint64_t at,
-			uint64_t number, struct value frame, uint64_t *full)
+uint64_t journal_write(struct journal *journal,
+		       const struct label_journal *target, uint64_t at,
+		       struct buffer *frames, uint64_t *full)
 {
-	struct buffer *sealed = buffer_copy(frame.bytes, frame.len);
 	struct batch *batch = batch_new();
 	char name[BACKEND_NAME_MAX];
 
-	assert(mutex_is_held(roster_commit_lock(journal->roster)));
-	frame_seal(journal->options->keyring, sealed->data, sealed->size,
-		   target->id, number);
 	journal_name(target->id, name);
 	mutex_lock(journal->lock);
 	roster_call(journal->roster, batch, target->holders, call_append, name);
 	mutex_unlock(journal->lock);
 	for (struct call *call = batch_calls(batch); call; call = call->next) {
 		call->at = at;
-		call_add_part(&call->items, sealed->data, sealed->size);
+		call_add_part(&call->items, frames->data, frames->size);
 	}
-	batch_keep(batch, sealed);
-	buffer_drop(sealed);
+	batch_keep(batch, frames);
+	buffer_drop(frames);
 	return roster_write(journal->roster, batch, full);
+}
+
+uint64_t journal_append(struct journal *journal,
+			const struct label_journal *target, uint64_t at,
+			uint64_t number, struct value frame, uint64_t *full)
+{
+	struct buffer *sealed = buffer_copy(frame.bytes, frame.len);
+
+	assert(mutex_is_held(roster_commit_lock(journal->roster)));
+	frame_seal(journal->options->keyring, sealed->data, sealed->size,
+		   target->id, number);
+	return journal_write(journal, target, at, sealed, full);
+}
+
+struct reader frame_changes(const struct journal *journal, struct value frame)
+{
+	size_t head = frame_head_bytes(journal->options->keyring);
+
+	return reader_of(frame.bytes + head, frame.len - head);
 }
 
 static void account(struct journal *journal, const struct label_journal *target)
@@ -85,14 +103,15 @@ static void account(struct journal *journal, const struct label_journal *target)
 	if (!journal->open)
 		roots_add_journal(journal->roster, target);
 	journal->open = true;
-	roots_count_frame(journal->roster, target->holders,
-			  journal->unsent.len);
+	roots_count_frame(journal->roster, journal->unsent.len);
 	journal->thin |= bits_count(target->holders) <
 			 MIN(roster_copies(journal->roster),
 			     bits_count(roster_online(journal->roster)));
+	journal->last_at = journal->at;
 	journal->at += journal->unsent.len;
 	journal->number++;
 	journal->unsent.len = 0;
+	changes_shrink(&journal->unsent);
 }
 
 /* Gives up on a journal that a frame did not reach in full. */
@@ -183,7 +202,31 @@ int journal_send(struct journal *journal)
 	return rc;
 }
 
-int journal_commit(struct journal *journal, bool restart)
+/* Moves the changes so far into `unsent`, with the data that they need. */
+static void cut_frame(struct journal *journal, enum frame_kind kind)
+{
+	struct writer *frame = &journal->unsent;
+
+	assert(mutex_is_held(journal->lock));
+	if (kind == FRAME_RESTART) {
+		journal->open = false;
+		journal->restart = journal->number;
+	}
+	drafts_await(journal->segments, kind >= FRAME_MARK);
+	if (kind >= FRAME_MARK)
+		save_begin(journal);
+	writer_grow(frame, frame_head_bytes(journal->options->keyring));
+	journal->unsent_changes = map_take_pending(journal->map, frame);
+
+	size_t records = frame->len;
+
+	drafts_cover(journal->segments, frame);
+	if (kind == FRAME_PLAIN)
+		journal->unsaved_bytes +=
+			records + (frame->len - records) / DATA_DISCOUNT;
+}
+
+int journal_commit(struct journal *journal, enum frame_kind kind)
 {
 	int rc = journal_send(journal);
 
@@ -191,28 +234,15 @@ int journal_commit(struct journal *journal, bool restart)
 	if (rc)
 		return rc;
 	mutex_lock(journal->lock);
-	if (!restart && !map_pending_bytes(journal->map)) {
+	if (kind == FRAME_PLAIN && !map_pending_bytes(journal->map)) {
 		map_set_durable(journal->map, map_last_change(journal->map));
 		journal->unsent_changes = map_last_change(journal->map);
 		mutex_unlock(journal->lock);
 		return 0;
 	}
-
-	if (restart) {
-		journal->open = false;
-		journal->restart = journal->number;
-		journal->restart_bytes = roots_journal_bytes(journal->roster);
-	}
-	drafts_await(journal->segments, restart);
-	writer_grow(&journal->unsent,
-		    frame_head_bytes(journal->options->keyring));
-	journal->unsent_changes =
-		map_take_pending(journal->map, &journal->unsent);
-	drafts_cover(journal->segments, &journal->unsent);
+	cut_frame(journal, kind);
 	mutex_unlock(journal->lock);
-	rc = journal_send(journal);
-	changes_shrink(&journal->unsent);
-	return rc;
+	return journal_send(journal);
 }
 
 int journal_flush(struct journal *journal)
@@ -231,7 +261,7 @@ int journal_flush(struct journal *journal)
 
 	int rc = map_last_durable(journal->map) >= wanted
 			 ? 0
-			 : journal_commit(journal, false);
+			 : journal_commit(journal, FRAME_PLAIN);
 
 	mutex_unlock(roster_commit_lock(journal->roster));
 	return rc;

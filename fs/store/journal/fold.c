@@ -10,17 +10,17 @@
 struct folding {
 	struct journal *journal;
 	struct label_journal into;
-	uint64_t at, full;
+	uint64_t full;
 };
 
 static int copy_frame(void *context, uint64_t number, struct value frame)
 {
 	struct folding *folding = context;
-	uint64_t done =
-		journal_append(folding->journal, &folding->into, folding->at,
-			       number, frame, &folding->full);
+	uint64_t done = journal_append(folding->journal, &folding->into,
+				       folding->into.bytes, number, frame,
+				       &folding->full);
 
-	folding->at += frame.len;
+	folding->into.bytes += frame.len;
 	return done == folding->into.holders ? 0 : -EAGAIN;
 }
 
@@ -65,8 +65,11 @@ static int copy_pair(struct journal *journal, const struct label_journal *pair,
 	while (rc == -EAGAIN) {
 		struct folding folding = {
 			.journal = journal,
-			.into = { roster_random(journal->roster), 0,
-				  pair[0].first, pair[1].last },
+			.into = { .id = journal_id(
+					  roster_random(journal->roster),
+					  false),
+				  .first = pair[0].first,
+				  .last = pair[1].last },
 		};
 
 		mutex_lock(journal->lock);
@@ -106,7 +109,7 @@ int journal_fold(struct journal *journal)
 	if (rc)
 		return rc;
 	mutex_lock(journal->lock);
-	roots_fold_journals(journal->roster, at, &into);
+	roots_replace_journals(journal->roster, at, at + 2, &into);
 	journal->thin |=
 		bits_count(into.holders) < roster_copies(journal->roster);
 

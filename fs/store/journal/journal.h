@@ -24,8 +24,15 @@ struct journal *journal_new(struct mutex *lock,
 int journal_activate(struct journal *journal);
 /* Says in the labels where the journal ends, and that nothing is left over. */
 int journal_mark_clean(struct journal *journal);
-/* Brings the records to the pool's last state. `kept`: the index has it. */
-int journal_load(struct journal *journal, bool kept, struct error *error);
+/* Whether an index saved at `place` is of the history that `roster` has. */
+bool journal_fits(const void *roster, const struct index_place *place);
+/* Brings the index from there to the pool's last state. */
+int journal_load(struct journal *journal, const struct index_place *place,
+		 struct error *error);
+/* Saves the index, if a crash would otherwise cost a long replay. */
+void journal_save_if_due(struct journal *journal);
+/* Saves it if the pool is closed, and the index has just what the pool has. */
+void journal_save_on_close(struct journal *journal);
 void journal_free(struct journal *journal);
 
 /* As store_flush(), but content with as many copies as there is room for. */
@@ -34,7 +41,7 @@ int journal_flush(struct journal *journal);
 /* As store_verify_metadata(). */
 int journal_verify(struct journal *journal, struct mend_report *report);
 
-/* Writes a checkpoint if the reason holds. */
+/* Writes a checkpoint if the reason holds. -ECANCELED: the store is closing. */
 int checkpoint_if(struct journal *journal, enum checkpoint_reason reason);
 /* Writes a checkpoint if that pays, once nothing else changes the store. */
 void checkpoint_on_close(struct journal *journal);
@@ -44,7 +51,7 @@ void checkpoint_on_close(struct journal *journal);
 /* Whether full disks have left a frame short of copies. */
 bool journal_is_thin(struct journal *journal);
 
-/* Whether writers are to stop for a checkpoint. */
+/* Whether the journal would take the last room, unless writers stop for one. */
 bool journal_is_overdue(struct journal *journal);
 
 /* Single values. They need the state lock, unless nothing can change them. */

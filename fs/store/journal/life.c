@@ -17,18 +17,8 @@ struct journal *journal_new(struct mutex *lock,
 	journal->map = map;
 	journal->segments = segments;
 	mutex_init(&journal->checkpoint_lock);
+	mutex_init(&journal->save_lock);
 	return journal;
-}
-
-/* For an index that was kept, what replay would have found. */
-static void skip_replay(struct journal *journal)
-{
-	const struct label *label = roster_label(journal->roster);
-
-	journal->number =
-		label->journal_count
-			? label->journals[label->journal_count - 1].last + 1
-			: label->checkpoint.first;
 }
 
 int journal_activate(struct journal *journal)
@@ -72,19 +62,6 @@ int journal_mark_clean(struct journal *journal)
 
 	mutex_unlock(roster_commit_lock(journal->roster));
 	return rc;
-}
-
-int journal_load(struct journal *journal, bool kept, struct error *error)
-{
-	int rc = kept ? 0 : checkpoint_load(journal, error);
-
-	if (rc)
-		return rc;
-	roots_note_loaded(journal->roster);
-	if (!kept)
-		return replay_journals(journal, error);
-	skip_replay(journal);
-	return 0;
 }
 
 void journal_free(struct journal *journal)

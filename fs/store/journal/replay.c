@@ -19,7 +19,8 @@ struct copy {
 };
 
 struct reading {
-	struct journal *journal;
+	struct roster *roster;
+	size_t window_bytes;
 	uint64_t id;
 	char name[BACKEND_NAME_MAX];
 	struct copy copies[MEMBERS_MAX];
@@ -29,10 +30,11 @@ struct reading {
 	struct writer decrypted;
 };
 
-static void reading_start(struct reading *reading, struct journal *journal,
+static void reading_start(struct reading *reading, struct roster *roster,
 			  const struct label_journal *entry, uint64_t holders)
 {
-	*reading = (struct reading){ .journal = journal,
+	*reading = (struct reading){ .roster = roster,
+				     .window_bytes = WINDOW_BYTES,
 				     .id = entry->id,
 				     .number = entry->first };
 	journal_name(entry->id, reading->name);
@@ -41,8 +43,8 @@ static void reading_start(struct reading *reading, struct journal *journal,
 
 		copy->place = (int)i;
 
-		int rc = object_size(journal->roster, (int)i, reading->name,
-				     &copy->size);
+		int rc =
+			object_size(roster, (int)i, reading->name, &copy->size);
 
 		reading->count += rc == 0;
 		reading->unheard |= rc && rc != -ENOENT ? BIT(i) : 0;
@@ -59,20 +61,21 @@ static void reading_end(struct reading *reading)
 static const uint8_t *peek(const struct reading *reading, struct copy *copy,
 			   uint64_t at, size_t len)
 {
-	if (at + len > copy->size)
+	if (at > copy->size || len > copy->size - at)
 		return NULL;
 	if (!copy->window || at < copy->window_at ||
 	    at + len > copy->window_at + copy->window->size) {
-		size_t ahead = MIN(MAX(len, WINDOW_BYTES), copy->size - at);
+		size_t ahead =
+			MIN(MAX(len, reading->window_bytes), copy->size - at);
 
 		buffer_drop(copy->window);
 		copy->window_at = at;
 		/* A bad sector further on must not hide this frame. */
-		if (object_read(reading->journal->roster, copy->place,
-				reading->name, at, ahead, &copy->window))
+		if (object_read(reading->roster, copy->place, reading->name, at,
+				ahead, &copy->window))
 			copy->unreadable = object_read(
-				reading->journal->roster, copy->place,
-				reading->name, at, len, &copy->window);
+				reading->roster, copy->place, reading->name, at,
+				len, &copy->window);
 	}
 	return copy->window ? copy->window->data + (at - copy->window_at)
 			    : NULL;
@@ -85,8 +88,8 @@ static const uint8_t *frame_at(struct reading *reading, struct copy *copy,
 
 	*len = bytes ? frame_length(bytes, reading->id, number) : 0;
 	bytes = *len ? peek(reading, copy, at, *len) : NULL;
-	return bytes ? frame_open(reading->journal->options->keyring, bytes,
-				  *len, reading->id, &reading->decrypted)
+	return bytes ? frame_open(roster_keyring(reading->roster), bytes, *len,
+				  reading->id, &reading->decrypted)
 		     : NULL;
 }
 
@@ -160,11 +163,11 @@ static bool ends_cleanly(struct reading *reading, struct copy *copy)
  * shows that the next frame was not. With none, a torn write and rot look
  * alike, and only the holders that were not heard could tell.
  */
-static void weigh_end(struct reading *reading)
+static void weigh_end(struct journal *journal, struct reading *reading)
 {
 	unsigned witnesses = 0;
 
-	reading->journal->end_at = reading->at;
+	journal->end_at = reading->at;
 	for (unsigned i = 0; i < reading->count; i++) {
 		struct copy *copy = &reading->copies[i];
 
@@ -176,9 +179,9 @@ static void weigh_end(struct reading *reading)
 			    "journal shows where that ends");
 	if (witnesses)
 		return;
-	mutex_lock(reading->journal->lock);
-	roster_set_doubted(reading->journal->roster, reading->unheard);
-	mutex_unlock(reading->journal->lock);
+	mutex_lock(journal->lock);
+	roster_set_doubted(journal->roster, reading->unheard);
+	mutex_unlock(journal->lock);
 	log_warning(
 		"frame %" PRIu64 " of the journal is torn or damaged in "
 		"every copy that is present. The tree is shown as it was "
@@ -187,95 +190,52 @@ static void weigh_end(struct reading *reading)
 		reading->number);
 }
 
-static int apply_change(struct journal *journal, const struct change *change)
+int replay_journal(struct journal *journal, const struct label_journal *entry,
+		   uint64_t at, replay_fn *each, void *context)
 {
-	const struct key *key = &change->key;
-
-	if (change->kind == CHANGE_DATA)
-		return drafts_replay(journal->segments, change);
-	if (change->kind == CHANGE_DELETE)
-		return index_delete(journal->index, key);
-
-	if (key->bytes[0] == KEY_SEGMENT)
-		drafts_forget(journal->segments, key_number(key, 0));
-	return index_put(journal->index, key, change->value.bytes,
-			 change->value.len);
-}
-
-static int apply(struct journal *journal, const uint8_t *frame, size_t len)
-{
-	size_t head = frame_head_bytes(journal->options->keyring);
-	struct reader in = reader_of(frame + head, len - head);
-	struct change change;
-	int rc;
-
-	mutex_lock(journal->lock);
-	while ((rc = change_next(&in, &change)) > 0) {
-		rc = apply_change(journal, &change);
-		if (!rc)
-			rc = index_relax(journal->index);
-		if (rc)
-			break;
-	}
-	mutex_unlock(journal->lock);
-	return rc;
-}
-
-/* -ENODEV: it stops short. */
-static int replay_one(struct journal *journal,
-		      const struct label_journal *entry)
-{
-	struct writer *last = &journal->unsent;
+	uint64_t first = journal->number;
 	struct reading reading;
 	int rc = 0;
 
-	reading_start(&reading, journal, entry, entry->holders);
+	reading_start(&reading, journal->roster, entry, entry->holders);
+	reading.at = at;
+	reading.number = first;
 	while (!rc && (!entry->last || reading.number <= entry->last)) {
-		size_t len;
-		const uint8_t *frame = next_frame(&reading, &len);
+		struct value frame = { 0 };
 
-		if (!frame) {
-			if (entry->last || reading.number == entry->first ||
+		frame.bytes = next_frame(&reading, &frame.len);
+		if (!frame.bytes) {
+			if (entry->last || reading.number == first ||
 			    !(is_the_end(&reading) ||
 			      journal->options->degraded))
 				rc = -ENODEV;
 			else
-				weigh_end(&reading);
+				weigh_end(journal, &reading);
 			break;
 		}
-		rc = apply(journal, frame, len);
-		/* The last may be short of copies, so it is sent again. */
-		last->len = 0;
+		rc = each(context, reading.number - 1, frame);
 		if (!entry->last)
-			write_bytes(last, frame, len);
+			write_bytes(&journal->unsent, frame.bytes, frame.len);
 	}
-	journal->number = reading.number;
 	reading_end(&reading);
 	return rc;
 }
 
-int replay_journals(struct journal *journal, struct error *error)
+bool replay_has_frame(struct roster *roster, const struct label_journal *entry,
+		      const struct index_place *place)
 {
-	const struct label *label = roster_label(journal->roster);
-	int rc = 0;
+	struct reading reading;
+	size_t len;
 
-	journal->number = label->checkpoint.first;
-	for (unsigned i = 0; !rc && i < label->journal_count; i++)
-		rc = replay_one(journal, &label->journals[i]);
-	if (rc == -EIO)
-		return error_set(error, rc, "cannot build the index: %s",
-				 index_failure(journal->index));
-	if (rc || journal->number <= label->checkpoint.last)
-		return error_set(
-			error, -ENODEV,
-			"no backend that is present has frame %" PRIu64
-			" of the journal whole, so the newest state of "
-			"the tree cannot be known; bring back the "
-			"backends that are missing",
-			journal->number);
-	if (journal->unsent.len)
-		journal->number--;
-	return 0;
+	reading_start(&reading, roster, entry, entry->holders);
+	reading.at = place->at;
+	reading.number = place->frame;
+	reading.window_bytes = 0;
+
+	bool found = next_frame(&reading, &len);
+
+	reading_end(&reading);
+	return found;
 }
 
 int replay_visit(struct journal *journal, const struct label_journal *entry,
@@ -284,7 +244,7 @@ int replay_visit(struct journal *journal, const struct label_journal *entry,
 	struct reading reading;
 	int rc = 0;
 
-	reading_start(&reading, journal, entry, entry->holders);
+	reading_start(&reading, journal->roster, entry, entry->holders);
 	while (!rc && reading.number <= entry->last) {
 		uint64_t number = reading.number;
 		struct value frame = { 0 };
@@ -302,7 +262,7 @@ bool replay_check(struct journal *journal, const struct label_journal *entry,
 	struct reading reading;
 	size_t len;
 
-	reading_start(&reading, journal, entry, BIT(place));
+	reading_start(&reading, journal->roster, entry, BIT(place));
 	while (reading.number <= last && next_frame(&reading, &len))
 		*bytes += len;
 	reading_end(&reading);

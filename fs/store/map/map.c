@@ -51,7 +51,7 @@ int map_end(struct map *map, int rc)
 		if (!map->dirty_since_ms)
 			map->dirty_since_ms = clock_ms();
 	}
-	if (changed && index_relax(map->index))
+	if (index_relax(map->index) && changed)
 		map_fail(map);
 
 	return rc;
@@ -165,6 +165,11 @@ uint64_t map_last_durable(const struct map *map)
 	return map->durable_changes;
 }
 
+struct value map_pending(const struct map *map)
+{
+	return (struct value){ map->pending.data, map->pending.len };
+}
+
 size_t map_pending_bytes(const struct map *map)
 {
 	return map->pending.len;
@@ -173,6 +178,11 @@ size_t map_pending_bytes(const struct map *map)
 uint64_t map_dirty_since_ms(const struct map *map)
 {
 	return map->dirty_since_ms;
+}
+
+uint64_t map_rebuilds(const struct map *map)
+{
+	return index_rebuilds(map->index);
 }
 
 bool map_is_private(const struct map *map)

@@ -73,8 +73,11 @@ int trash_take_due(struct map *map, uint64_t durable, struct batch *batch);
 uint64_t map_last_change(const struct map *map);
 uint64_t map_last_durable(const struct map *map);
 /* Of changes that no frame has taken, and since when there are any; or 0. */
+struct value map_pending(const struct map *map);
 size_t map_pending_bytes(const struct map *map);
 uint64_t map_dirty_since_ms(const struct map *map);
+/* It rises in any call that met damage. The local records are then gone. */
+uint64_t map_rebuilds(const struct map *map);
 /* The index differs from the pool, so is not to be kept. */
 bool map_is_private(const struct map *map);
 size_t trash_count(const struct map *map);

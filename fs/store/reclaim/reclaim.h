@@ -9,7 +9,7 @@
 
 struct reclaim;
 
-/* The caller's memory for segment_lock(). Its fields are not the caller's. */
+/* The caller's memory for segment_lock(). `next` is not the caller's. */
 struct segment_hold {
 	uint64_t segment;
 	struct segment_hold *next;
@@ -47,8 +47,8 @@ int cleaner_step(struct reclaim *reclaim, bool idle);
 
 /*
  * Lists the members that may lack shards or hold strays, marks the former and
- * removes the latter. It gives up at `until_ms`, unless that is 0. Returns how
- * many there were.
+ * removes the latter. Unless `until_ms` is 0, it gives up then, and at once on
+ * a large member. Returns how many there were.
  */
 int sweep_due(struct reclaim *reclaim, uint64_t until_ms);
 /* The same, unless a thread of the store's does it. */
@@ -61,6 +61,9 @@ int sweep_all(struct reclaim *reclaim);
 /* Waits until nobody else works on the segment's shards. */
 void segment_lock(struct reclaim *reclaim, struct segment_hold *hold,
 		  uint64_t segment);
+/* All at once, so that it cannot deadlock. Each hold names its segment. */
+void segment_lock_several(struct reclaim *reclaim, struct segment_hold *holds,
+			  unsigned count);
 void segment_unlock(struct reclaim *reclaim, struct segment_hold *hold);
 /* Waits until nobody works on any, and keeps it so. */
 void segment_lock_all(struct reclaim *reclaim);

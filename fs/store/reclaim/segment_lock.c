@@ -1,5 +1,5 @@
 /*
- * Keeps two mends off one segment, and all of them out of a sweep's way: a
+ * Keeps two mends off one segment, and a sweep or a removal off a mend's: a
  * shard that a mend has just written is not yet in any record.
  */
 #include "fs/store/reclaim/private.h"
@@ -12,15 +12,33 @@ static bool is_held(const struct reclaim *reclaim, uint64_t segment)
 	return false;
 }
 
+static bool are_free(const struct reclaim *reclaim,
+		     const struct segment_hold *holds, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++)
+		if (is_held(reclaim, holds[i].segment))
+			return false;
+	return !reclaim->all_held;
+}
+
+void segment_lock_several(struct reclaim *reclaim, struct segment_hold *holds,
+			  unsigned count)
+{
+	mutex_lock(&reclaim->holds_lock);
+	while (!are_free(reclaim, holds, count))
+		mutex_wait(&reclaim->holds_lock, &reclaim->holds_changed);
+	for (unsigned i = 0; i < count; i++) {
+		holds[i].next = reclaim->holds;
+		reclaim->holds = &holds[i];
+	}
+	mutex_unlock(&reclaim->holds_lock);
+}
+
 void segment_lock(struct reclaim *reclaim, struct segment_hold *hold,
 		  uint64_t segment)
 {
-	mutex_lock(&reclaim->holds_lock);
-	while (reclaim->all_held || is_held(reclaim, segment))
-		mutex_wait(&reclaim->holds_lock, &reclaim->holds_changed);
-	*hold = (struct segment_hold){ segment, reclaim->holds };
-	reclaim->holds = hold;
-	mutex_unlock(&reclaim->holds_lock);
+	hold->segment = segment;
+	segment_lock_several(reclaim, hold, 1);
 }
 
 void segment_unlock(struct reclaim *reclaim, struct segment_hold *hold)

@@ -13,9 +13,10 @@
 static struct call *start(struct roster *roster, struct batch *batch, int place,
 			  call_fn *run, const char *name)
 {
-	mutex_lock(roster->lock);
+	bool taken = mutex_ensure(roster->lock);
+
 	roster_ask(roster, batch, BIT(place), run, name);
-	mutex_unlock(roster->lock);
+	mutex_restore(roster->lock, taken);
 	return batch_calls(batch);
 }
 
@@ -27,13 +28,15 @@ static int finish(struct roster *roster, struct batch *batch,
 	if (!call)
 		return -ENOTCONN;
 	batch_run(batch, deadlines * roster->options->deadline_ms);
-	mutex_lock(roster->lock);
+
+	bool taken = mutex_ensure(roster->lock);
+
 	if (call->rc == -ETIMEDOUT)
 		roster_fail(roster, (int)call->index, TROUBLE_ERRORS, false,
 			    "it does not answer");
 	int rc = roster_note_read(roster, call);
 
-	mutex_unlock(roster->lock);
+	mutex_restore(roster->lock, taken);
 	return rc;
 }
 
@@ -94,13 +97,16 @@ static bool is_listing_wanted(struct roster *roster, int place,
 	return wanted;
 }
 
-int object_list(struct roster *roster, int place, uint64_t until_ms,
-		struct writer *listing)
+int object_list(struct roster *roster, int place, const char *prefix,
+		size_t most, uint64_t until_ms, struct writer *listing)
 {
 	unsigned silence_ms = LIST_DEADLINES * roster->options->deadline_ms;
 	struct batch *batch = batch_new();
-	struct call *call = start(roster, batch, place, call_list, "");
+	struct call *call = start(roster, batch, place, call_list, prefix);
 	int rc = 0;
+
+	if (call)
+		call->at = most;
 
 	while (!rc && batch_wait_briefly(batch, silence_ms, LIST_LOOK_MS))
 		rc = is_listing_wanted(roster, place, until_ms) ? 0
@@ -110,6 +116,9 @@ int object_list(struct roster *roster, int place, uint64_t until_ms,
 	else
 		rc = finish(roster, batch, LIST_DEADLINES);
 	*listing = (struct writer){ 0 };
+	if (!rc && call && most &&
+	    call->items.len > most * sizeof(struct listed))
+		rc = -E2BIG;
 	if (!rc && call) {
 		*listing = call->items;
 		call->items = (struct writer){ 0 };

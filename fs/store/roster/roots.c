@@ -96,6 +96,21 @@ uint64_t roots_release_copy(struct roster *roster)
 	return chosen;
 }
 
+static void count_journals(struct roster *roster)
+{
+	const struct label *label = roster->label;
+
+	roster->journal_bytes = 0;
+	FOR_BITS (place, roster->known)
+		roster->members[place].journal_bytes = 0;
+	for (unsigned i = 0; i < label->journal_count; i++) {
+		roster->journal_bytes += label->journals[i].bytes;
+		FOR_BITS (place, label->journals[i].holders)
+			roster->members[place].journal_bytes +=
+				label->journals[i].bytes;
+	}
+}
+
 void roots_add_journal(struct roster *roster,
 		       const struct label_journal *target)
 {
@@ -113,27 +128,44 @@ void roots_add_journal(struct roster *roster,
 			label->journal_count--;
 	}
 	label->journals[label->journal_count++] = *target;
+	count_journals(roster);
 	roster->relabel = true;
+}
+
+/* Of the journals that the member holds, and whose size is not yet known. */
+static void measure_on(struct roster *roster, int place)
+{
+	struct label *label = roster->label;
+	struct writer listing = { 0 };
+	bool asked = false;
+
+	for (unsigned i = 0; i < label->journal_count; i++) {
+		struct label_journal *journal = &label->journals[i];
+		char name[BACKEND_NAME_MAX];
+
+		if (journal->bytes || !(journal->holders & BIT(place)))
+			continue;
+		if (!asked)
+			object_list(roster, place, JOURNAL_PREFIX, 0,
+				    clock_ms() + roster->options->deadline_ms,
+				    &listing);
+		asked = true;
+		journal_name(journal->id, name);
+
+		const struct listed *found = (struct listed *)listing.data;
+
+		for (size_t j = 0; j < listing.len / sizeof(*found); j++)
+			if (strcmp(found[j].name, name) == 0)
+				journal->bytes = found[j].size;
+	}
+	free(listing.data);
 }
 
 void roots_measure_journals(struct roster *roster)
 {
-	const struct label *label = roster->label;
-
-	for (unsigned i = 0; i < label->journal_count; i++) {
-		uint64_t holders =
-			label->journals[i].holders & roster->readable;
-		char name[BACKEND_NAME_MAX];
-		uint64_t size = 0;
-
-		journal_name(label->journals[i].id, name);
-		if (holders)
-			object_size(roster, (int)bits_first(holders), name,
-				    &size);
-		roster->journal_bytes += size;
-		FOR_BITS (place, holders)
-			roster->members[place].journal_bytes += size;
-	}
+	FOR_BITS (place, roster->readable)
+		measure_on(roster, (int)place);
+	count_journals(roster);
 }
 
 void metadata_set_damaged(struct roster *roster, bool damaged)
@@ -142,37 +174,48 @@ void metadata_set_damaged(struct roster *roster, bool damaged)
 	roster->bad_metadata = damaged;
 }
 
-void roots_count_frame(struct roster *roster, uint64_t holders, uint64_t bytes)
+bool metadata_has_bad_copy(const struct roster *roster)
 {
 	assert(mutex_is_held(roster->lock));
-	FOR_BITS (i, holders) {
+	return roster->bad_metadata;
+}
+
+void roots_count_frame(struct roster *roster, uint64_t bytes)
+{
+	struct label_journal *last =
+		&roster->label->journals[roster->label->journal_count - 1];
+
+	assert(mutex_is_held(roster->lock));
+	FOR_BITS (i, last->holders) {
 		struct member *member = &roster->members[i];
 
 		member->journal_bytes += bytes;
 		member->space.free_bytes =
 			minus(member->space.free_bytes, bytes);
 	}
+	last->bytes += bytes;
 	roster->journal_bytes += bytes;
 }
 
-void roots_fold_journals(struct roster *roster, unsigned at,
-			 const struct label_journal *into)
+void roots_replace_journals(struct roster *roster, unsigned from, unsigned to,
+			    const struct label_journal *into)
 {
 	struct label *label = roster->label;
 
 	assert(mutex_is_held(roster->lock));
 	assert(mutex_is_held(&roster->commit_lock));
-	assert(at + 2 < label->journal_count);
-	label->journals[at] = *into;
-	label->journal_count--;
-	memmove(label->journals + at + 1, label->journals + at + 2,
-		(label->journal_count - at - 1) * sizeof(*into));
+	assert(from < to && to <= label->journal_count);
+	assert(into->first == label->journals[from].first);
+	label->journals[from] = *into;
+	memmove(label->journals + from + 1, label->journals + to,
+		(label->journal_count - to) * sizeof(*into));
+	label->journal_count -= to - from - 1;
 	roster->metadata_moves++;
+	count_journals(roster);
 }
 
 unsigned roots_set_checkpoint(struct roster *roster,
 			      const struct label_checkpoint *next,
-			      uint64_t journal_bytes,
 			      struct label_journal *ended)
 {
 	struct label *label = roster->label;
@@ -188,18 +231,14 @@ unsigned roots_set_checkpoint(struct roster *roster,
 	memmove(label->journals, label->journals + count,
 		label->journal_count * sizeof(*ended));
 	label->checkpoint = *next;
-	roster->journal_bytes -= journal_bytes;
 	roster->checkpointed_bytes = index_bytes(roster->index);
-	FOR_BITS (i, roster->known)
-		roster->members[i].journal_bytes =
-			MIN(roster->members[i].journal_bytes,
-			    roster->journal_bytes);
+	count_journals(roster);
 	return count;
 }
 
-void roots_note_loaded(struct roster *roster)
+void roots_note_loaded(struct roster *roster, uint64_t bytes)
 {
-	roster->checkpointed_bytes = index_bytes(roster->index);
+	roster->checkpointed_bytes = bytes;
 }
 
 void roots_mark_clean(struct roster *roster, uint64_t last_frame)

@@ -169,6 +169,11 @@ const struct label *roster_label(const struct roster *roster)
 	return roster->label;
 }
 
+const struct keyring *roster_keyring(const struct roster *roster)
+{
+	return roster->options->keyring;
+}
+
 const uint8_t *roster_pool_id(const struct roster *roster)
 {
 	return roster->pool;

@@ -87,6 +87,7 @@ uint64_t roster_write_within(struct roster *roster, struct batch *batch,
 uint64_t roster_write(struct roster *roster, struct batch *batch,
 		      uint64_t *full);
 
+/* These three work under the state lock too, to rebuild the index. */
 int object_size(struct roster *roster, int place, const char *name,
 		uint64_t *size);
 int object_read(struct roster *roster, int place, const char *name, uint64_t at,
@@ -95,11 +96,12 @@ int object_read(struct roster *roster, int place, const char *name, uint64_t at,
 int object_load(struct roster *roster, int place, const char *name, size_t most,
 		struct buffer **buffer);
 /*
- * Gives a struct listed for every object. -ECANCELED: clock_ms() reached
- * `until_ms`, unless that is 0; or the store began to close.
+ * Gives a struct listed for each object with the prefix. -E2BIG: there are more
+ * than `most`, unless that is 0. -ECANCELED: clock_ms() reached `until_ms`, or
+ * if that is 0, the store began to close.
  */
-int object_list(struct roster *roster, int place, uint64_t until_ms,
-		struct writer *listing);
+int object_list(struct roster *roster, int place, const char *prefix,
+		size_t most, uint64_t until_ms, struct writer *listing);
 /* Removes at once an object that no label names or will. */
 uint64_t object_remove(struct roster *roster, uint64_t places,
 		       const char *name);
@@ -128,8 +130,8 @@ void roots_remove_checkpoint(struct roster *roster,
 uint64_t roots_release_copy(struct roster *roster);
 /* Asks the backends how large the journals are. */
 void roots_measure_journals(struct roster *roster);
-/* The index holds just the checkpoint, or was kept from a clean close. */
-void roots_note_loaded(struct roster *roster);
+/* Before the store is used: the size of the records in the checkpoint. */
+void roots_note_loaded(struct roster *roster, uint64_t bytes);
 
 /* Takes back members that have returned; `all` ignores the backoff. */
 void returns_take(struct roster *roster, bool all);
@@ -277,18 +279,18 @@ void roots_add_journal(struct roster *roster,
 		       const struct label_journal *target);
 /* Whether a copy of the metadata has failed its checks. */
 void metadata_set_damaged(struct roster *roster, bool damaged);
-/* Counts the room that a frame has taken. */
-void roots_count_frame(struct roster *roster, uint64_t holders, uint64_t bytes);
-/* Under commit_lock. Puts `into` in place of the journals `at` and `at` + 1. */
-void roots_fold_journals(struct roster *roster, unsigned at,
-			 const struct label_journal *into);
+bool metadata_has_bad_copy(const struct roster *roster);
+/* Counts the room that a frame has taken in the last journal. */
+void roots_count_frame(struct roster *roster, uint64_t bytes);
+/* Under commit_lock. Puts `into` in place of the journals `from` up to `to`. */
+void roots_replace_journals(struct roster *roster, unsigned from, unsigned to,
+			    const struct label_journal *into);
 /*
  * Under commit_lock. Names a new checkpoint. Gives the journals that it ends,
- * which held `journal_bytes`, and returns how many they are.
+ * and returns how many they are.
  */
 unsigned roots_set_checkpoint(struct roster *roster,
 			      const struct label_checkpoint *next,
-			      uint64_t journal_bytes,
 			      struct label_journal *ended);
 /*
  * Under commit_lock. The pool is closed, and its journal ends with
@@ -394,6 +396,8 @@ void room_wait_for_release(struct roster *roster);
 
 /* Its roots hold still under commit_lock too. */
 const struct label *roster_label(const struct roster *roster);
+/* NULL: the pool is not encrypted. */
+const struct keyring *roster_keyring(const struct roster *roster);
 const uint8_t *roster_pool_id(const struct roster *roster);
 /* Of new segments. */
 const struct layout *roster_layout(const struct roster *roster);
@@ -426,7 +430,7 @@ uint32_t roster_generation(const struct roster *roster);
 bool labels_are_behind(const struct roster *roster);
 /* How often the roots dropped objects, other than by a checkpoint. */
 uint64_t roots_moves(const struct roster *roster);
-/* Since the checkpoint; and index_bytes() at that time. */
+/* Since the whole checkpoint; and index_bytes() at that time. */
 uint64_t roots_journal_bytes(const struct roster *roster);
 uint64_t roots_checkpointed_bytes(const struct roster *roster);
 /* Users' data that still fits, and that is stored in an earlier layout. */

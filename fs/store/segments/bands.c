@@ -81,14 +81,17 @@ void bands_touch(struct segments *segments, uint64_t id)
 
 uint64_t band_next(struct segments *segments, unsigned band, uint64_t after)
 {
-	struct key key = key_in(band, after);
 	struct value value;
+	struct key key;
+	int rc;
 
-	bands_settle(segments);
-	return map_seek(segments->map, RECORD_AFTER, &key, KEY_MADE_BYTES,
-			&value)
-		       ? 0
-		       : key_number(&key, 1);
+	do {
+		bands_settle(segments);
+		key = key_in(band, after);
+		rc = map_seek(segments->map, RECORD_AFTER, &key, KEY_MADE_BYTES,
+			      &value);
+	} while (census_mend(segments));
+	return rc ? 0 : key_number(&key, 1);
 }
 
 bool segments_have_dead(struct segments *segments)

@@ -48,13 +48,15 @@ void census_save(struct segments *segments)
 	struct key key;
 
 	assert(mutex_is_held(segments->lock));
-	if (!census->counted || !census->unsaved)
-		return;
-	bands_settle(segments);
 	key_start(&key, KEY_CENSUS);
-	map_set_local(segments->map, &key, &census->totals,
-		      sizeof(census->totals));
-	census->unsaved = false;
+	do {
+		if (!census->counted || !census->unsaved)
+			continue;
+		bands_settle(segments);
+		map_set_local(segments->map, &key, &census->totals,
+			      sizeof(census->totals));
+		census->unsaved = false;
+	} while (census_mend(segments));
 }
 
 /* The part of the totals that the usage gives. `segment` is NULL for a draft.
@@ -143,6 +145,7 @@ static void count_all(struct segments *segments)
 	struct value value;
 	struct key key;
 
+	census->rebuilds = map_rebuilds(segments->map);
 	key_start(&key, KEY_LOCAL);
 	while (!map_seek(segments->map, RECORD_AFTER, &key, 0, &value)) {
 		map_set_local(segments->map, &key, NULL, 0);
@@ -168,10 +171,28 @@ static void enter(void *context, const struct segment_view *view,
 
 void segments_recount(struct segments *segments)
 {
+	uint64_t rebuilds;
+
 	assert(mutex_is_held(segments->lock));
-	ledger_clear(segments->roster);
-	segments->census.cohorts = 0;
-	cohorts_each(segments, false, enter, segments);
+	census_mend(segments);
+	do {
+		rebuilds = map_rebuilds(segments->map);
+		ledger_clear(segments->roster);
+		segments->census.cohorts = 0;
+		cohorts_each(segments, false, enter, segments);
+	} while (rebuilds != map_rebuilds(segments->map));
+}
+
+bool census_mend(struct segments *segments)
+{
+	struct census *census = &segments->census;
+
+	if (!census->counted || census->rebuilds == map_rebuilds(segments->map))
+		return false;
+	count_all(segments);
+	segments_recount(segments);
+	space_update(segments->roster);
+	return true;
 }
 
 int census_load(struct segments *segments)
@@ -285,11 +306,16 @@ int census_check(struct segments *segments)
 
 	mutex_lock(&census->check_lock);
 	mutex_lock(segments->lock);
+	census_mend(segments);
 	census->checked = (struct census_totals){ 0 };
 
+	uint64_t rebuilds = census->rebuilds;
 	int rc = check_all(segments) ? 0 : -EUCLEAN;
 
 	census->checked_id = 0;
+	/* Then they have just been counted in full. */
+	if (census_mend(segments) || rebuilds != census->rebuilds)
+		rc = 0;
 	if (roster_is_broken(segments->roster))
 		rc = -EIO;
 	if (rc == -EUCLEAN) {

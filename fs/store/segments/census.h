@@ -16,6 +16,7 @@ struct census {
 	struct census_totals totals;
 	bool looked, counted; /* for totals in the index; they are known */
 	bool unsaved;
+	uint64_t rebuilds; /* map_rebuilds() when all was last counted */
 	uint64_t cohorts;
 	struct writer touched; /* ids of segments that may have changed band */
 	/* The full count up to an id, which changes go on to keep right. */
@@ -29,6 +30,13 @@ void census_note(struct segments *segments, uint64_t id,
 		 const struct census_totals *change);
 /* Once such a change is whole. Values given out end here. */
 void census_relax(struct segments *segments);
+
+/*
+ * Not in the middle of a segment's change: counts afresh if the index has been
+ * rebuilt. True: it had, so what was read from local records is to be read
+ * again.
+ */
+bool census_mend(struct segments *segments);
 
 /* Counts a segment's record in, or with a sign of -1 out. */
 void cohort_count(struct segments *segments, const struct segment *segment,

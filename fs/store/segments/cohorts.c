@@ -215,6 +215,22 @@ static struct writer list_leavers(struct segments *segments)
 	return list;
 }
 
+/* As cohort_next(), and gives one of its segments. */
+static bool cohort_sample(struct segments *segments, struct key *cursor,
+			  struct cohort *cohort, uint64_t *id)
+{
+	const struct key from = *cursor;
+	bool found;
+
+	do {
+		*cursor = from;
+		found = cohort_next(segments, cursor, cohort);
+		*id = found ? cohort_next_id(segments, key_number(cursor, 0), 0)
+			    : 0;
+	} while (census_mend(segments));
+	return found;
+}
+
 void cohorts_each(struct segments *segments, bool used_only, cohort_fn *each,
 		  void *context)
 {
@@ -226,7 +242,7 @@ void cohorts_each(struct segments *segments, bool used_only, cohort_fn *each,
 	struct key key;
 
 	key_start(&key, KEY_COHORT);
-	while (cohort_next(segments, &key, &cohort)) {
+	for (uint64_t id; cohort_sample(segments, &key, &cohort, &id);) {
 		uint64_t number = key_number(&key, 0);
 		struct segment_view *view;
 		struct segment segment;
@@ -236,9 +252,7 @@ void cohorts_each(struct segments *segments, bool used_only, cohort_fn *each,
 				cohort_of_one(segments, &segment, &one);
 				add(&cohort, &one, -1);
 			}
-		if (!cohort.segments ||
-		    view_load(segments, cohort_next_id(segments, number, 0),
-			      &view))
+		if (!cohort.segments || view_load(segments, id, &view))
 			continue;
 		each(context, view, &cohort);
 		view_close(view);
@@ -295,7 +309,11 @@ int view_find(struct segments *segments, uint64_t after, view_test_fn *test,
 			return 0;
 	}
 
-	uint64_t id = ask_cohorts(segments, after, test, context);
+	uint64_t id;
+
+	do
+		id = ask_cohorts(segments, after, test, context);
+	while (census_mend(segments));
 
 	return id ? view_load(segments, id, view) : -ENOENT;
 }

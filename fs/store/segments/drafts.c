@@ -280,6 +280,7 @@ void drafts_drain(struct segments *segments, bool retry)
 int segments_end_change(struct segments *segments, int rc)
 {
 	assert(mutex_is_held(segments->lock));
+	census_mend(segments);
 	rc = map_end(segments->map, rc);
 	bool dispatch = segments->undispatched;
 
