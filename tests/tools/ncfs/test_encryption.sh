@@ -26,6 +26,58 @@ crash_job() {
 	fusermount3 -uz mnt
 }
 
+# Text in contents, names, a link, an attribute and a snapshot's name; a size.
+plant() {
+	mkdir "mnt/PLANTED-folder-$1"
+	seq -f "PLANTED line %g" 40000 >"mnt/PLANTED-folder-$1/PLANTED-long"
+	ln -s PLANTED-target "mnt/link-$1"
+	truncate -s $((0x7a1b2c3d4e)) "mnt/sparse-$1"
+	ncfs snapshot create tank.conf "PLANTED-$1" >/dev/null
+	echo PLANTED-short >"mnt/short-$1"
+	setfattr -n user.PLANTED -v PLANTED-value "mnt/short-$1"
+	sync "mnt/short-$1"
+}
+
+# Prints the files that show any of it, or the passphrase.
+leaks() {
+	grep -rlaP "PLANTED|\x4e\x3d\x2c\x1b\x7a\x00\x00\x00|$secret" "$@" || true
+}
+
+# Leaves segments, a checkpoint, an index that was saved, and a journal.
+plant_and_crash() {
+	mount_as_job "$@"
+	plant 1
+	pool_unmount mnt
+	wait "$daemon"
+	mount_as_job "$@"
+	plant 2
+	crash_job
+}
+
+test_nothing_is_left_readable() {
+	export NCFS_CACHE_DIR=$PWD/cache TMPDIR=$PWD/tmp
+	mkdir tmp plain
+	nodes_start 1
+	locked_pool raid5 --key key d1 d2 "${nodes[0]}"
+	plant_and_crash --passphrase-file pass
+	[[ $(find cache -type f -size +0) ]] || fail "there is no index to search"
+	expect_equal "$(leaks d1 d2 node-* cache tmp mount.log tank.conf)" ""
+	pool_mount tank.conf mnt --passphrase-file pass
+	expect_equal "$(<mnt/short-2)" PLANTED-short
+	pool_unmount mnt
+	expect_equal "$(leaks d1 d2 node-* cache tmp)" ""
+	nodes_stop
+
+	# The search finds what there is to find.
+	cd plain
+	NCFS_CACHE_DIR=$PWD/cache
+	small_pool raid5 d{1..3}
+	plant_and_crash
+	expect_match "$(leaks d? cache)" "/s../.*cache/"
+	expect_match "$(leaks d?)" journal-
+	NCFS_CACHE_DIR=$scratch/cache TMPDIR=$scratch
+}
+
 read_apart() {
 	/usr/bin/python3 -B "$source_root/tests/fs/store/format/reader.py" pass "$1" d?
 }

@@ -53,4 +53,23 @@ test_an_ordinary_user_needs_no_root() {
 	expect_status 0 as_root ncfs umount mnt
 }
 
+# The daemon of an encrypted pool cannot be traced, which closes parts of /proc.
+test_an_ordinary_user_encrypts() {
+	mkdir bin
+	cp "$(command -v ncfs)" bin
+	chmod 777 .
+	as_user mkdir mnt
+	echo secret >pass
+	expect_status 0 as_user ncfs create tank.conf --layout raid1 d1 d2 \
+		--encrypt --passphrase-file pass
+	expect_status 0 as_user ncfs mount tank.conf mnt --passphrase-file pass
+	[[ $stderr != *"cannot lock"* ]] || fail "$stderr"
+	as_user cp pass mnt/file
+	expect_json .state healthy as_user ncfs status mnt --json
+	expect_status 0 as_user ncfs umount mnt
+	expect_status 0 as_user ncfs mount tank.conf mnt --passphrase-file pass
+	as_user cmp pass mnt/file
+	expect_status 0 as_user ncfs umount mnt
+}
+
 run_tests "$@"

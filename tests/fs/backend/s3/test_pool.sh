@@ -23,6 +23,22 @@ credential() {
 	grep -A2 -xF "[$1]" "$S3_CREDENTIALS" | sed -n "s/^aws_$2 = //p"
 }
 
+test_an_encrypted_pool_reads_from_buckets_alone() {
+	echo secret >pass
+	pool_create tank.conf raid5 --encrypt --passphrase-file pass disk \
+		s3://one-a/locked 's3://two-a/locked?profile=two'
+	seeded_tree 1 source 8 2M
+	pool_mount tank.conf mnt --passphrase-file pass
+	cp -a source mnt/data
+	pool_unmount mnt
+	rm -r disk
+	index_delete
+	pool_mount tank.conf mnt --passphrase-file pass
+	expect_same source mnt/data
+	pool_unmount mnt
+	ncfs destroy tank.conf --yes >/dev/null 2>&1
+}
+
 test_a_mixed_pool_keeps_synced_data_through_a_crash() {
 	local i
 	pool_create tank.conf raid5 disk s3://one-a/mixed \
