@@ -5,6 +5,7 @@ helpers=$source_root/scripts/lib/bench
 packages=(fio fuse3 iproute2 jq python3)
 settings+=([seconds]=5 [repeats]=3 [dir]=/var/tmp [json]='')
 caches=drop
+workload_env=() # more for the workload, as NAME=VALUE
 
 refuse() {
 	say "$@"
@@ -60,7 +61,7 @@ measure() {
 		seconds="${settings[seconds]}" parts="${settings[parts]:-}" \
 		baseline="${settings[baseline]:-}" announce="${settings[announce]:-}" \
 		passthrough="${settings[passthrough]:-}" level="${settings[level]:-}" \
-		"$helpers/$workload" "$@" </dev/null
+		"${workload_env[@]}" "$helpers/$workload" "$@" </dev/null
 }
 
 # turns COUNT REPEAT: the numbers below COUNT, each once.

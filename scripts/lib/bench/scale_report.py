@@ -22,7 +22,33 @@ OVERWRITES = {
     "small_amplification": "4K overwrites: bytes to disk for each byte",
 }
 
-cases = sys.argv[1:]
+LARGE = {
+    "status": "status, ms",
+    "scrape": "metrics scrape, ms",
+    "status_unmounted": "status while unmounted, ms",
+    "clean_mount": "clean mount, ms",
+    "unmount": "unmount after 1,000 changes, ms",
+    "crash_mount": "mount after a crash, ms",
+    "busy_crash_mount": "mount after a crash amid changes, ms",
+    "mount_without_index": "mount with no index, s",
+    "first_shard": "ncfs repair to its first shard, ms",
+    "checkpoint_bytes": "checkpoints for 1,000 changes, KiB a copy",
+    **{f"file_{name}": f"{name} a file, µs" for name in
+       ("stat", "read", "overwrite", "create", "rename", "remove")},
+    "fsync_p99": "fsync: usual p99, ms",
+    "fsync_usual_most": "fsync: usual longest, ms",
+    "fsync_checkpoint": "fsync: longest through a checkpoint, ms",
+    "fsync_delete": "fsync: longest while a tenth is deleted, ms",
+    "delete": "that deletion, s",
+    "peak": "own memory through crash, repair and scrub, MiB",
+    "repair": "repair, µs a segment",
+    "scrub": "scrub, µs a segment",
+    "idle": "CPU when idle, ms/s",
+    "nearly_idle": "CPU at a write a second, ms/s",
+    "index": "index, MiB",
+}
+
+cases = [case for case in sys.argv[1:] if case not in ("pool", "large")]
 values = load()
 others = [case for case in cases if case != "base"]
 
@@ -33,3 +59,10 @@ table(["cost, times that in base", *others],
       [[title, *[spread(ratios(values["base", figure], values[case, figure]))
                  for case in others]]
        for figure, title in TITLES.items()])
+table(["", "pool", "large", "ratio"],
+      [[title, spread(values["pool", figure].values()),
+        spread(values["large", figure].values()),
+        spread(ratios(values["large", figure],
+                      {repeat: value for repeat, value
+                       in values["pool", figure].items() if value}))]
+       for figure, title in LARGE.items()])
