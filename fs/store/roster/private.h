@@ -33,7 +33,6 @@ struct member {
 	struct backend_space space;
 	uint64_t labelled_room; /* its room_bytes, as the backends have it */
 	uint64_t journal_bytes;
-	double credit; /* towards its next shard */
 	bool has_ballast;
 	uint64_t bytes_read, bytes_written;
 	uint64_t read_errors, write_errors, checksum_errors;

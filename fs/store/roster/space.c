@@ -10,6 +10,7 @@
 
 /* Kept back so that the cleaner can always move a segment's live data. */
 #define CLEANER_SEGMENTS 2
+#define GOLDEN_TURN 0x9e3779b97f4a7c15 /* of 2^64 */
 
 uint64_t space_shard_bytes(const struct roster *roster,
 			   const struct layout *layout, uint32_t bytes)
@@ -361,9 +362,36 @@ uint64_t space_hot_price(const struct roster *roster, uint32_t bytes)
 	return data_in(scale_of(roster, roster_layout(roster)), shard) + bytes;
 }
 
-/* Picks `width` of `among`, each in turn as its share comes due. */
+/*
+ * The members' shares lie end to end round a ring, and a segment goes to those
+ * under `width` evenly spaced points, which turn by the golden ratio from each
+ * to the next. So each gets its share, and yet only about as many sets of
+ * members are in use as there are members: see segments/cohorts.c.
+ */
+static uint64_t take_turn(const uint64_t *free_bytes, uint64_t among,
+			  unsigned width, uint64_t id)
+{
+	uint64_t top = level(free_bytes, among, width), due = 0;
+	double ring = 0, end = 0;
+
+	FOR_BITS (i, among)
+		ring += (double)MIN(free_bytes[i], top);
+
+	double point = (double)(id * GOLDEN_TURN) * 0x1p-64 * ring / width;
+
+	FOR_BITS (i, among) {
+		end += (double)MIN(free_bytes[i], top);
+		if (point < end) {
+			due |= BIT(i);
+			point += ring / width;
+		}
+	}
+	return due;
+}
+
+/* Picks `width` of `among`: those whose turn it is, if they have the room. */
 static uint64_t choose(struct roster *roster, const struct layout *layout,
-		       uint64_t among)
+		       uint64_t id, uint64_t among)
 {
 	uint64_t free_bytes[MEMBERS_MAX], chosen = 0;
 	uint64_t shard = scale_of(roster, layout).shard;
@@ -379,28 +407,18 @@ static uint64_t choose(struct roster *roster, const struct layout *layout,
 	usable(roster, among, roster->outdated_bytes ? FINALLY : NOW, 0,
 	       free_bytes, free_bytes);
 
-	uint64_t top = level(free_bytes, among, layout->width);
+	uint64_t due = take_turn(free_bytes, among, layout->width, id);
 
-	FOR_BITS (i, top ? among : 0)
-		roster->members[i].credit +=
-			(double)MIN(free_bytes[i], top) / (double)top;
 	while (bits_count(chosen) < layout->width) {
 		uint64_t left = ~chosen & (ample & ~chosen   ? ample
 					   : roomy & ~chosen ? roomy
 							     : among);
-		unsigned best = bits_first(left);
+		unsigned best = bits_first(left & due ? left & due : left);
 
-		FOR_BITS (i, left)
-			if (top ? roster->members[i].credit >
-					    roster->members[best].credit
-				: free_bytes[i] > free_bytes[best])
+		FOR_BITS (i, left & due ? 0 : left)
+			if (free_bytes[i] > free_bytes[best])
 				best = i;
 		chosen |= BIT(best);
-	}
-	FOR_BITS (i, top ? among : 0) {
-		double *credit = &roster->members[i].credit;
-
-		*credit = MAX(MIN(*credit - (chosen & BIT(i) ? 1 : 0), 2), -2);
 	}
 	return chosen;
 }
@@ -414,7 +432,7 @@ void space_place(struct roster *roster, const struct layout *layout,
 
 	assert(mutex_is_held(roster->lock));
 	if (bits_count(chosen) > layout->width)
-		chosen = choose(roster, layout, chosen);
+		chosen = choose(roster, layout, id, chosen);
 	roster_sort(roster, chosen, order);
 	for (unsigned p = 0; p < layout->width; p++)
 		places[p] =

@@ -179,7 +179,7 @@ void segments_recount(struct segments *segments)
 		rebuilds = map_rebuilds(segments->map);
 		ledger_clear(segments->roster);
 		segments->census.cohorts = 0;
-		cohorts_each(segments, false, enter, segments);
+		cohorts_each(segments, COHORTS_AT_ONCE, enter, segments);
 	} while (rebuilds != map_rebuilds(segments->map));
 }
 

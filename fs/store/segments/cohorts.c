@@ -2,6 +2,7 @@
  * Segments with the same layout, members and shard states form a cohort. They
  * fare alike whatever becomes of the members, so one of them speaks for all.
  * How many cohorts there are depends on the pool's shape, and not on its size.
+ * Release 0.1 could give each segment of a narrow layout a set of its own.
  *
  *	KEY_COHORT number		struct cohort, up to the layout's width
  *	KEY_COHORT_PAGE number, id / 64	a mask of the segments in it
@@ -12,7 +13,7 @@
 #include <errno.h>
 #include <string.h>
 
-#define PROBES_MAX 4096
+#define READ_AT_ONCE 1024
 
 static void stir(uint64_t *hash, uint64_t word)
 {
@@ -231,22 +232,31 @@ static bool cohort_sample(struct segments *segments, struct key *cursor,
 	return found;
 }
 
-void cohorts_each(struct segments *segments, bool used_only, cohort_fn *each,
-		  void *context)
+static void pace(struct segments *segments, uint64_t read)
 {
-	struct writer list =
-		used_only ? list_leavers(segments) : (struct writer){ 0 };
+	if (read % READ_AT_ONCE == 0)
+		map_give_way(segments->map);
+}
+
+void cohorts_each(struct segments *segments, enum cohort_scope scope,
+		  cohort_fn *each, void *context)
+{
+	struct writer list = scope == COHORTS_USED ? list_leavers(segments)
+						   : (struct writer){ 0 };
 	const struct leaver *leavers = (const struct leaver *)list.data;
 	size_t count = list.len / sizeof(*leavers), at = 0;
 	struct cohort cohort, one;
 	struct key key;
 
 	key_start(&key, KEY_COHORT);
-	for (uint64_t id; cohort_sample(segments, &key, &cohort, &id);) {
+	for (uint64_t i = 1, id; cohort_sample(segments, &key, &cohort, &id);
+	     i++) {
 		uint64_t number = key_number(&key, 0);
 		struct segment_view *view;
 		struct segment segment;
 
+		if (scope != COHORTS_AT_ONCE)
+			pace(segments, i);
 		for (; at < count && leavers[at].number == number; at++)
 			if (!segment_load(segments, leavers[at].id, &segment)) {
 				cohort_of_one(segments, &segment, &one);
@@ -279,7 +289,9 @@ static uint64_t ask_cohorts(struct segments *segments, uint64_t after,
 	struct key key;
 
 	key_start(&key, KEY_COHORT);
-	while (cohort_next(segments, &key, &cohort)) {
+	for (uint64_t i = 1; cohort_next(segments, &key, &cohort); i++) {
+		pace(segments, i);
+
 		uint64_t id =
 			cohort_next_id(segments, key_number(&key, 0), after);
 
@@ -298,8 +310,9 @@ int view_find(struct segments *segments, uint64_t after, view_test_fn *test,
 	      void *context, struct segment_view **view)
 {
 	assert(mutex_is_held(segments->lock));
-	for (uint64_t i = 0; i <= MIN(segments->census.cohorts, PROBES_MAX);
-	     i++) {
+	for (uint64_t i = 1; i <= segments->census.cohorts + 1; i++) {
+		pace(segments, i);
+
 		int rc = view_next(segments, after, view);
 
 		if (rc)
@@ -310,10 +323,16 @@ int view_find(struct segments *segments, uint64_t after, view_test_fn *test,
 	}
 
 	uint64_t id;
+	int rc = -ENOENT;
 
-	do
-		id = ask_cohorts(segments, after, test, context);
-	while (census_mend(segments));
-
-	return id ? view_load(segments, id, view) : -ENOENT;
+	/* It may have been freed while others had the lock. */
+	for (; rc == -ENOENT; after = id) {
+		do
+			id = ask_cohorts(segments, after, test, context);
+		while (census_mend(segments));
+		if (!id)
+			break;
+		rc = view_load(segments, id, view);
+	}
+	return rc;
 }

@@ -2,6 +2,7 @@
  * Work is in proportion to what changed or was asked for. Each case counts the
  * records that are read in two pools, of which one is four times as large.
  */
+#include "codec/random.h"
 #include "fs/base/bytes.h"
 #include "fs/store/index/index.h"
 #include "fs/store/tiers.h"
@@ -11,6 +12,7 @@
 #include "tools/pool/heat_map.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -145,6 +147,57 @@ static uint64_t tell_status(struct pool *pool)
 static void status_reads_no_more_in_a_larger_pool(void)
 {
 	costs_the_same(tell_status);
+}
+
+/* Were the sets of members as many as they could be, so would the cohorts. */
+static void nor_with_a_narrow_layout_on_many_unequal_backends(void)
+{
+	struct rig *rig = rig_new(1);
+	struct backend *backends[20];
+	const struct store_format format = { "rs:4+2", .block_bytes = 4 * KIB,
+					     .segment_bytes = SEGMENT_BYTES };
+	struct tree_entry entry;
+	uint64_t counts[2], at = 0;
+
+	for (unsigned i = 0; i < COUNT_OF(backends); i++) {
+		rig->disk_bytes = GIB + random_below(&rig->random, 2 * GIB);
+		backends[i] = rig_backend(rig, rig_add_disk(rig));
+	}
+	OK(store_create(backends, COUNT_OF(backends), &format, rig->id, NULL));
+	for (unsigned i = 0; i < COUNT_OF(backends); i++)
+		backends[i]->ops->close(backends[i]);
+	OK(rig_open(rig));
+	OK(tree_make(rig->tree, TREE_ROOT, "a",
+		     &(struct tree_new){ .mode = S_IFREG | 0644 }, &entry));
+	for (unsigned i = 0; i < 2; i++) {
+		static const uint8_t zeros[SEGMENT_BYTES];
+
+		for (; at < (i ? SEGMENTS_LARGE : SEGMENTS_SMALL); at++)
+			OK(tree_write(rig->tree, entry.stat.st_ino,
+				      at * SEGMENT_BYTES, zeros,
+				      SEGMENT_BYTES));
+		reads = 0;
+		free(store_status(rig->store));
+		counts[i] = reads;
+	}
+	REQUIRE(counts[1] < counts[0] + counts[0] / 4);
+
+	struct store_status *status = store_status(rig->store);
+	double bytes = 0, room = 0;
+
+	for (unsigned i = 0; i < status->member_count; i++) {
+		bytes += (double)status->members[i].shard_bytes;
+		room += (double)status->members[i].space.total_bytes;
+	}
+	for (unsigned i = 0; i < status->member_count; i++) {
+		const struct member_status *member = &status->members[i];
+
+		REQUIRE(fabs((double)member->shard_bytes / bytes * room /
+				     (double)member->space.total_bytes -
+			     1) < 0.02);
+	}
+	free(status);
+	rig_free(rig);
 }
 
 static uint64_t remount(struct pool *pool)
@@ -483,8 +536,10 @@ static void the_tracker_and_its_records_keep_to_their_memory(void)
 	rig_free(pool.rig);
 }
 
-UNIT_MAIN(UNIT(status_reads_no_more_in_a_larger_pool), UNIT(nor_does_a_remount),
-	  UNIT(nor_does_the_cleaner), UNIT(nor_does_the_hot_layout),
+UNIT_MAIN(UNIT(status_reads_no_more_in_a_larger_pool),
+	  UNIT(nor_with_a_narrow_layout_on_many_unequal_backends),
+	  UNIT(nor_does_a_remount), UNIT(nor_does_the_cleaner),
+	  UNIT(nor_does_the_hot_layout),
 	  UNIT(a_repair_starts_at_once_and_knows_its_size),
 	  UNIT(the_least_redundancy_goes_first_wherever_it_lies),
 	  UNIT(one_damaged_segment_is_found_without_a_walk),
