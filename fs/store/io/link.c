@@ -9,6 +9,8 @@
 
 /* A fast disk answers a small read sooner than two threads can be woken. */
 #define SPIN_NS 200000
+#define NEAR_NS                                                                \
+	400000 /* the same for one that needs a thread, as a node does */
 #define SPIN_BYTES_MAX (32 * KIB)
 /* A spin in vain adds so much to a link's debt, and each read pays one off. */
 #define SPIN_DEBT 16
@@ -52,7 +54,7 @@ struct errand {
 struct batch {
 	pthread_mutex_t lock; /* `pending`, and its errands' own fields */
 	pthread_cond_t finished;
-	unsigned pending;
+	atomic_uint pending; /* a spin reads it with no lock */
 	atomic_uint owners;
 	bool started;
 	enum urgency urgency;
@@ -479,16 +481,42 @@ static bool look_for_turn(struct batch *batch)
 	return waiting;
 }
 
+/* Waits awake for small reads of backends that are near. True: they are done.
+ */
+static bool spin_for(struct batch *batch)
+{
+	uint64_t until_ns = 0;
+
+	FOR_ERRANDS (errand, batch) {
+		uint64_t usual_ns =
+			queue_pace(errand->call.link->queue).usual_us *
+			UINT64_C(1000);
+
+		if (!errand->queued_ns)
+			continue;
+		if (batch->urgency || errand->call.run != call_read ||
+		    errand->ticket.bytes > SPIN_BYTES_MAX || !usual_ns ||
+		    usual_ns > NEAR_NS)
+			return false;
+		until_ns = errand->queued_ns + NEAR_NS;
+	}
+	while (batch->pending)
+		if (!waiting_spin(until_ns))
+			return false;
+	return true;
+}
+
 /* Returns how many calls are out. */
 static unsigned wait_until(struct batch *batch, unsigned timeout_ms,
 			   uint64_t until_ms)
 {
 	batch_start(batch);
-	FOR_ERRANDS (errand, batch)
-		if (errand->queued_ns) {
-			waiting_announce();
-			break;
-		}
+	if (!spin_for(batch))
+		FOR_ERRANDS (errand, batch)
+			if (errand->queued_ns) {
+				waiting_announce();
+				break;
+			}
 	pthread_mutex_lock(&batch->lock);
 	while (batch->pending) {
 		uint64_t deadline_ms = last_deadline_ms(batch, timeout_ms);
