@@ -136,9 +136,9 @@ void files_accept(struct files *files, uint64_t file, uint64_t at,
 	*mapped += len;
 	files->accepted_bytes += len;
 	while (len) {
-		extent.len = (uint32_t)drafts_append(files->segments, bytes,
-						     len, &extent.segment,
-						     &extent.offset);
+		extent.len = (uint32_t)drafts_append(
+			files->segments, DRAFT_WRITES, bytes, len,
+			&extent.segment, &extent.offset);
 		add(files, &extent);
 		extent.at += extent.len;
 		bytes += extent.len;
@@ -186,7 +186,8 @@ uint32_t files_move(struct files *files, const struct extent *window,
 				      .at = old.at + (from - old.offset) };
 
 		new.len = (uint32_t)drafts_append(
-			files->segments, bytes + (from - window->offset),
+			files->segments, DRAFT_MOVES,
+			bytes + (from - window->offset),
 			MIN(old.offset + old.len, end) - from, &new.segment,
 			&new.offset);
 		drafts_inherit(files->segments, new.segment, old.segment);

@@ -45,6 +45,9 @@ void draft_set_state(struct draft *draft, enum draft_state state)
 		draft->state == DRAFT_CLOSED || draft->state == DRAFT_SEALING;
 	segments->stuck_count -= draft->state == DRAFT_STUCK;
 	draft->state = state;
+	for (unsigned i = 0; i < DRAFT_SOURCES; i++)
+		if (segments->open[i] == draft)
+			segments->open[i] = NULL;
 	segments->closed_count +=
 		state == DRAFT_CLOSED || state == DRAFT_SEALING;
 	segments->stuck_count += state == DRAFT_STUCK;
@@ -66,8 +69,6 @@ void draft_discard(struct segments *segments, struct draft *draft)
 	while (*link != draft)
 		link = &(*link)->next;
 	*link = draft->next;
-	if (segments->open == draft)
-		segments->open = NULL;
 	assert(segments->draft_bytes >= draft->fill);
 	segments->draft_bytes -= draft->fill;
 	draft_set_state(draft, DRAFT_SEALED);
@@ -80,9 +81,9 @@ void draft_discard(struct segments *segments, struct draft *draft)
 void drafts_close(struct segments *segments)
 {
 	assert(mutex_is_held(segments->lock));
-	if (segments->open)
-		draft_set_state(segments->open, DRAFT_CLOSED);
-	segments->open = NULL;
+	for (unsigned i = 0; i < DRAFT_SOURCES; i++)
+		if (segments->open[i])
+			draft_set_state(segments->open[i], DRAFT_CLOSED);
 }
 
 void drafts_prune(struct segments *segments)
@@ -99,16 +100,17 @@ void drafts_prune(struct segments *segments)
 	pthread_cond_broadcast(&segments->progress);
 }
 
-size_t drafts_append(struct segments *segments, const void *bytes, size_t len,
-		     uint64_t *segment, uint32_t *at)
+size_t drafts_append(struct segments *segments, enum draft_source source,
+		     const void *bytes, size_t len, uint64_t *segment,
+		     uint32_t *at)
 {
 	assert(mutex_is_held(segments->lock));
-	if (!segments->open)
-		segments->open =
+	if (!segments->open[source])
+		segments->open[source] =
 			draft_new(segments, segments->next_segment++,
 				  space_segment_bytes(segments->roster));
 
-	struct draft *draft = segments->open;
+	struct draft *draft = segments->open[source];
 	size_t capacity = draft->buffer->size;
 	size_t start = roundup(draft->fill, SHARD_UNIT_BYTES);
 
@@ -118,12 +120,12 @@ size_t drafts_append(struct segments *segments, const void *bytes, size_t len,
 	len = MIN(len, capacity - start);
 	memset(draft->buffer->data + draft->fill, 0, start - draft->fill);
 	memcpy(draft->buffer->data + start, bytes, len);
-	*segment = draft->id;
+	*segment = segments->appended_segment = draft->id;
 	*at = (uint32_t)start;
 	segments->draft_bytes += start + len - draft->fill;
 	draft->fill = (uint32_t)(start + len);
 	if (draft->fill == capacity)
-		drafts_close(segments);
+		draft_set_state(draft, DRAFT_CLOSED);
 	return len;
 }
 
@@ -297,16 +299,21 @@ bool drafts_shed(struct segments *segments)
 	assert(mutex_is_held(segments->lock));
 	drafts_prune(segments);
 
-	const struct draft *open = segments->open;
+	bool closed = false;
 
-	if (open &&
-	    (minus(open->fill, usage_get(segments, open->id)) * 4 >=
-		     open->fill ||
-	     (open->level && draft_is_sizeable(segments, open->fill)))) {
-		drafts_close(segments);
-		return true;
+	for (unsigned i = 0; i < DRAFT_SOURCES; i++) {
+		struct draft *open = segments->open[i];
+
+		if (open &&
+		    (minus(open->fill, usage_get(segments, open->id)) * 4 >=
+			     open->fill ||
+		     (open->level &&
+		      draft_is_sizeable(segments, open->fill)))) {
+			draft_set_state(open, DRAFT_CLOSED);
+			closed = true;
+		}
 	}
-	return segments->draft_bytes < before;
+	return closed || segments->draft_bytes < before;
 }
 
 struct buffer *drafts_hold(struct segments *segments, uint64_t id, uint64_t end)
@@ -333,7 +340,13 @@ bool drafts_throttle(struct segments *segments)
 uint64_t drafts_latest_id(const struct segments *segments)
 {
 	assert(mutex_is_held(segments->lock));
-	return segments->next_segment - 1;
+	return segments->appended_segment;
+}
+
+uint32_t segment_age(const struct segments *segments, uint64_t id)
+{
+	assert(mutex_is_held(segments->lock));
+	return MAX((uint32_t)(segments->next_segment - id) & INT32_MAX, 1);
 }
 
 uint64_t drafts_lowest_id(const struct segments *segments)

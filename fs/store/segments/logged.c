@@ -82,10 +82,13 @@ void drafts_await(struct segments *segments, bool all)
 		draft->next_awaited = segments->awaited;
 		segments->awaited = draft;
 	}
-	if (segments->open && !segments->stuck_count &&
-	    draft_is_sizeable(segments,
-			      segments->open->fill - segments->open->logged))
-		drafts_close(segments);
+	for (unsigned i = 0; i < DRAFT_SOURCES && !segments->stuck_count; i++) {
+		struct draft *open = segments->open[i];
+
+		if (open &&
+		    draft_is_sizeable(segments, open->fill - open->logged))
+			draft_set_state(open, DRAFT_CLOSED);
+	}
 }
 
 void drafts_cover(struct segments *segments, struct writer *frame)

@@ -47,9 +47,9 @@ struct segments {
 	pthread_cond_t progress; /* a draft was sealed, stuck or discarded */
 
 	struct draft *drafts; /* oldest first */
-	struct draft *open;
+	struct draft *open[DRAFT_SOURCES];
 	struct draft *awaited; /* by the frame that is being made */
-	uint64_t next_segment;
+	uint64_t next_segment, appended_segment;
 	unsigned closed_count, stuck_count; /* the first with those sealing */
 	bool undispatched;
 

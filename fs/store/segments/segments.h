@@ -22,6 +22,16 @@ struct segments;
  */
 struct segment_view;
 
+/*
+ * Each has a draft of its own. What the cleaner moves has lasted, and will:
+ * among fresh writes it would soon be moved again.
+ */
+enum draft_source {
+	DRAFT_WRITES,
+	DRAFT_MOVES,
+	DRAFT_SOURCES,
+};
+
 /* What a segment needs written, and where. */
 struct segment_needs {
 	struct segment_health health;
@@ -141,13 +151,14 @@ int view_load(struct segments *segments, uint64_t id,
 int view_next(struct segments *segments, uint64_t after,
 	      struct segment_view **view);
 
-/* Ends the open draft, so that it is sealed. */
+/* Ends the open drafts, so that they are sealed. */
 void drafts_close(struct segments *segments);
 /* Discards those that hold nothing live. */
 void drafts_prune(struct segments *segments);
-/* Copies what fits into the open draft, and says where. Returns how much. */
-size_t drafts_append(struct segments *segments, const void *bytes, size_t len,
-		     uint64_t *segment, uint32_t *at);
+/* Copies what fits into an open draft, and says where. Returns how much. */
+size_t drafts_append(struct segments *segments, enum draft_source source,
+		     const void *bytes, size_t len, uint64_t *segment,
+		     uint32_t *at);
 /* A draft has taken bytes of a segment, which must not grow by the move. */
 void drafts_inherit(struct segments *segments, uint64_t draft, uint64_t from);
 /* The level of compression for new drafts; 0: none. */
@@ -168,6 +179,8 @@ struct buffer *drafts_hold(struct segments *segments, uint64_t id,
  * need.
  */
 bool drafts_throttle(struct segments *segments);
+/* How many segments have been begun since this one, which counts too. */
+uint32_t segment_age(const struct segments *segments, uint64_t id);
 /* The segment that bytes were last appended to. */
 uint64_t drafts_latest_id(const struct segments *segments);
 /* No segment with a lower id is still to be sealed. */
