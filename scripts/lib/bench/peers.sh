@@ -54,7 +54,7 @@ ncfs_without_two() {
 	"$@"
 	ncfs umount "$mnt"
 	mv away/* .
-	ncfs mount pool.conf "$mnt"
+	ncfs mount pool.conf "$mnt" "${ncfs_mount_options[@]}"
 }
 
 ncfs_lose() {

@@ -38,6 +38,13 @@ part_random() {
 		--runtime="$seconds"
 }
 
+part_tiny() {
+	local count=$((20 * files))
+	timed tiny_write "$count / ." dd if="$input/large" of="$mnt/tiny" bs=100 \
+		count=$count conv=fsync
+	rm "$mnt/tiny"
+}
+
 part_small() {
 	timed create "$files / ." create_small
 	timed small_read "$files / ." read_tree "$mnt"

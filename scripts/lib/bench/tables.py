@@ -16,6 +16,7 @@ TITLES = {
     "degraded_read": "cold read with two lost, MiB/s",
     "random_read": "random 4K reads/s",
     "synced_write": "synced 4K writes/s",
+    "tiny_write": "writes of 100 bytes/s",
     "create": "small files created/s",
     "small_read": "small files read/s",
     "remove": "small files removed/s",
