@@ -77,6 +77,7 @@ c_tests = {
   'fs/store/index/test_index': {'uses': ['fs']},
   'fs/store/io/test_cached': {'uses': ['store'], 'threads': true},
   'fs/store/io/test_queue': {'uses': ['clock', 'fs']},
+  'fs/store/reclaim/test_cleaner': {'uses': ['store']},
   'fs/store/reclaim/test_room': {'uses': ['sim']},
   'fs/store/scan/test_history': {'uses': ['sim']},
   'fs/store/segments/test_ahead': {'uses': ['recovery'], 'threads': true},

@@ -1,6 +1,8 @@
 /*
  * Moves live data out of segments that are partly dead, so that they can be
- * freed. It takes the deadest first, and is choosier the more room there is.
+ * freed. It is choosier the more room there is. Of those that are dead enough
+ * it takes first what frees most for each byte moved, times its age: a young
+ * segment is still dying, and room won from an old one stays won.
  */
 #include "fs/store/reclaim/private.h"
 
@@ -16,10 +18,11 @@ struct victim {
 	uint64_t id;
 	uint32_t live, bytes; /* as stored */
 	uint32_t plain_live;
+	double worth;
 };
 
 struct victims {
-	struct victim list[VICTIMS_MAX]; /* the deadest first */
+	struct victim list[VICTIMS_MAX]; /* the worthiest first */
 	unsigned count;
 };
 
@@ -78,19 +81,26 @@ int cleaner_evacuate(struct reclaim *reclaim, uint64_t id)
 	return evacuate(reclaim, id, URGENCY_LAST_COPY);
 }
 
-static bool is_deader(const struct victim *a, const struct victim *b)
+/* Age must not keep a writer waiting on segments that are nearly all live. */
+static double worth_of(const struct reclaim *reclaim,
+		       const struct victim *victim)
 {
-	return (uint64_t)a->live * b->bytes < (uint64_t)b->live * a->bytes;
+	uint64_t dead = minus(victim->bytes, victim->live);
+	uint32_t age = dead * GAIN_TIGHT >= victim->bytes
+			       ? segment_age(reclaim->segments, victim->id)
+			       : 1;
+
+	return (double)dead / victim->live * age;
 }
 
 static void consider(struct victims *victims, const struct victim *victim)
 {
 	unsigned at = victims->count;
 
-	if (at == VICTIMS_MAX && !is_deader(victim, &victims->list[--at]))
+	if (at == VICTIMS_MAX && victim->worth <= victims->list[--at].worth)
 		return;
 	victims->count = at + 1;
-	for (; at && is_deader(victim, &victims->list[at - 1]); at--)
+	for (; at && victim->worth > victims->list[at - 1].worth; at--)
 		victims->list[at] = victims->list[at - 1];
 	victims->list[at] = *victim;
 }
@@ -101,10 +111,11 @@ static bool weigh(struct reclaim *reclaim, struct segment_view *view,
 {
 	const struct segment *segment = view_segment(view);
 	struct victim victim = {
-		segment->id,
-		(uint32_t)usage_stored(reclaim->segments, segment),
-		segment->bytes,
-		(uint32_t)usage_get(reclaim->segments, segment->id),
+		.id = segment->id,
+		.live = (uint32_t)usage_stored(reclaim->segments, segment),
+		.bytes = segment->bytes,
+		.plain_live =
+			(uint32_t)usage_get(reclaim->segments, segment->id),
 	};
 	bool fit = victim.live && view_margin(view) >= 0;
 
@@ -113,8 +124,10 @@ static bool weigh(struct reclaim *reclaim, struct segment_view *view,
 		victim.bytes *= 2;
 	for (unsigned i = 0; i < victims->count; i++)
 		fit &= victims->list[i].id != victim.id;
-	if (fit)
+	if (fit) {
+		victim.worth = worth_of(reclaim, &victim);
 		consider(victims, &victim);
+	}
 	view_close(view);
 	return fit;
 }
@@ -164,7 +177,9 @@ static void find_victims(struct reclaim *reclaim, unsigned gain,
 	victims->count = 0;
 	mutex_lock(reclaim->lock);
 	for (unsigned band = BAND_DEAD - 1;
-	     band * gain >= BAND_DEAD && victims->count < VICTIMS_MAX; band--)
+	     band * gain >= BAND_DEAD &&
+	     (band * GAIN_TIGHT >= BAND_DEAD || victims->count < VICTIMS_MAX);
+	     band--)
 		search_band(reclaim, band, hot_too, victims);
 	if (hot_too && ledger_hot_bytes(reclaim->roster))
 		search_hot(reclaim, victims);

@@ -18,6 +18,8 @@ OVERWRITES = {
     "full": "pool in use, %",
     "large_write": "256K overwrites, MiB/s",
     "large_amplification": "256K overwrites: bytes to disk for each byte",
+    "skewed_write": "90% of them on 10% of the file, MiB/s",
+    "skewed_amplification": "90% on 10%: bytes to disk for each byte",
     "small_write": "4K overwrites, MiB/s",
     "small_amplification": "4K overwrites: bytes to disk for each byte",
 }
