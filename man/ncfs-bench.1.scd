@@ -169,8 +169,8 @@ The first five options take lists, separated by commas. Every combination is run
 	Each has the means of _rebuild_seconds_, _throughput_mib_s_, _mean_ms_,
 	_p99_ms_, _good_requests_, _bad_requests_, _bad_percent_, _requests_,
 	_segments_, _bytes_read_, _bytes_written_, _host_delay_percent_, _disk_seconds_
-	(for which the modelled disks worked) and _hot_bytes_, and the
-	same for each of its _runs_. A sweep prints a list of such _points_.
+	(for which the modelled disks worked), _hot_bytes_ and _jumps_ (segments that
+	went ahead of the sweep), and the same for each of its _runs_. A sweep prints a list of such _points_.
 
 *--csv*
 	Prints a row for each run of each arm that rebuilds.

@@ -97,6 +97,7 @@ struct repair_report {
 	struct repair_progress total;
 	/* Damaged, with no backend to rebuild them on: one needs replacing. */
 	uint64_t segments_stranded;
+	uint64_t jumps; /* segments that went ahead of the sweep */
 	/* Not counted in `total`. */
 	uint64_t metadata_bytes_read, metadata_bytes_written;
 	unsigned helper_count;

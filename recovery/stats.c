@@ -122,6 +122,13 @@ void stats_segment(struct repair_stats *stats, uint64_t segment, int rc,
 	pthread_mutex_unlock(&stats->lock);
 }
 
+void stats_jump(struct repair_stats *stats)
+{
+	pthread_mutex_lock(&stats->lock);
+	stats->report.jumps++;
+	pthread_mutex_unlock(&stats->lock);
+}
+
 void stats_metadata(struct repair_stats *stats,
 		    const struct mend_report *report)
 {

@@ -21,6 +21,7 @@ struct mend_options stats_mend_options(struct repair_stats *stats);
 
 void stats_segment(struct repair_stats *stats, uint64_t segment, int rc,
 		   const struct mend_report *report);
+void stats_jump(struct repair_stats *stats);
 void stats_metadata(struct repair_stats *stats,
 		    const struct mend_report *report);
 void stats_backlog(struct repair_stats *stats,

@@ -414,6 +414,8 @@ static enum worker_state dispatch(struct worker *worker)
 				       (jumps ? 0 : SWEEP_TURNS_LATER),
 			       .beside_metadata = run->metadata_busy,
 			       .flush = flush_is_due(worker) };
+	if (jumps)
+		stats_jump(worker->stats);
 	backlog_take(run->backlog, segment, bytes);
 	run->mended = true;
 	workers_add(run->threads, &task->job);

@@ -29,6 +29,8 @@ test_the_other_arms_run_beside_them() {
 	expect_field '[.baseline, .dtemp, .plain, .order, .priority | .hot_bytes] | unique' '[0]'
 	expect_field '[.sequential, .hot, .healthy, .slow | .hot_bytes > 0] | unique' '[true]'
 	expect_field '[.healthy, .slow | .throughput_mib_s, .mean_ms, .p99_ms | . > 0] | unique' '[true]'
+	expect_field '[.baseline, .plain, .sequential | .jumps] | unique' '[0]'
+	expect_field '.dtemp.jumps > 0' true
 	expect_field .healthy.rebuild_seconds null
 	expect_match "$(<course.svg)" 'seconds since the rebuild began.*</svg>$'
 	expect_tidy

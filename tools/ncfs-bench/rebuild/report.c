@@ -30,6 +30,7 @@ static const struct {
 	[FIGURE_HOST_DELAY_PERCENT] = { "host_delay_percent", false },
 	[FIGURE_DISK_SECONDS] = { "disk_seconds", false },
 	[FIGURE_HOT_BYTES] = { "hot_bytes", true },
+	[FIGURE_JUMPS] = { "jumps", true },
 };
 
 /* As the paper counts: how much less time, or more throughput, in percent. */

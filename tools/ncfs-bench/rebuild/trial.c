@@ -218,6 +218,7 @@ static int rebuild_under_reads(struct trial *trial,
 	figures[FIGURE_BAD_PERCENT] =
 		good + bad > 0 ? 100 * bad / (good + bad) : NAN;
 	figures[FIGURE_SEGMENTS] = (double)report.total.segments;
+	figures[FIGURE_JUMPS] = (double)report.jumps;
 	figures[FIGURE_BYTES_READ] = (double)report.total.bytes_read;
 	figures[FIGURE_BYTES_WRITTEN] = (double)report.total.bytes_written;
 	return 0;
