@@ -537,8 +537,11 @@ int worker_stop(struct worker *worker, struct error *error)
 {
 	struct run *run = &worker->run;
 	bool finished = !run->open;
+	int chores = run->metadata_busy; /* which take as long as the pool is
+					    large */
 
 	run->wake_ms = run->retry_at_ms = WORKER_NEVER;
+	store_interrupt(worker->store, chores);
 	while (is_in_flight(run)) {
 		pthread_mutex_lock(&worker->lock);
 
@@ -551,6 +554,7 @@ int worker_stop(struct worker *worker, struct error *error)
 		else
 			worker_wait(worker, WORKER_NEVER);
 	}
+	store_interrupt(worker->store, -chores);
 	if (run->open) {
 		/* A simulated crash must not be made gentler by a flush. */
 		if (!run->rc && (run->commanded || !worker->manual))

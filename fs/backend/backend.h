@@ -25,6 +25,8 @@
 #include <sys/uio.h>
 
 #define BACKEND_NAME_MAX 96
+/* Objects that are named so may be many, and none is ever an anchor. */
+#define BACKEND_BULK_PREFIX "checkpoint-"
 #define BACKEND_ADDRESS_MAX 4096
 /* The most that one read, put or append carries. */
 #define BACKEND_CALL_BYTES_MAX ((size_t)1 << 30)

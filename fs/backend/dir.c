@@ -380,7 +380,7 @@ static int list_entry(void *context, int fd, const char *entry)
 	if (fstatat(fd, entry, &st, AT_SYMLINK_NOFOLLOW))
 		return errno == ENOENT ? 0
 				       : file_explain(-errno, "examine", name);
-	if (S_ISREG(st.st_mode) && len >= prefix_len)
+	if (S_ISREG(st.st_mode) && len > prefix_len)
 		return listing->each(listing->context, name,
 				     (uint64_t)st.st_size);
 	if (!S_ISDIR(st.st_mode) || listing->folder[0])
@@ -397,13 +397,37 @@ static int list_entry(void *context, int fd, const char *entry)
 	return file_walk(folder, list_entry, &inner);
 }
 
+static int list_exact(int root, const struct listing *listing)
+{
+	struct stat st;
+
+	if (fstatat(root, listing->prefix, &st, AT_SYMLINK_NOFOLLOW))
+		return errno == ENOENT || errno == ENOTDIR
+			       ? 0
+			       : file_explain(-errno, "examine",
+					      listing->prefix);
+	return S_ISREG(st.st_mode)
+		       ? listing->each(listing->context, listing->prefix,
+				       (uint64_t)st.st_size)
+		       : 0;
+}
+
 static int dir_list(struct backend *backend, const char *prefix,
 		    backend_list_fn *each, void *context)
 {
 	struct listing listing = { prefix, "", each, context };
 	int root = open_root(dir_of(backend));
+	int rc = 0;
 
-	return root < 0 ? root : file_walk(root, list_entry, &listing);
+	if (root < 0)
+		return root;
+	/* First the one of just that name, so that asking its size is quick. */
+	if (backend_name_is_valid(prefix))
+		rc = list_exact(root, &listing);
+	if (!rc)
+		return file_walk(root, list_entry, &listing);
+	close(root);
+	return rc;
 }
 
 static int open_parent(const struct dir *dir)

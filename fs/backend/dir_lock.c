@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/magic.h>
+#include <string.h>
 #include <sys/file.h>
 #include <unistd.h>
 
@@ -124,6 +125,7 @@ static int try_entry(void *context, int root, const char *name)
 	struct stat file;
 
 	if (!backend_name_is_valid(name) ||
+	    !strncmp(name, BACKEND_BULK_PREFIX, strlen(BACKEND_BULK_PREFIX)) ||
 	    fstatat(root, name, &file, AT_SYMLINK_NOFOLLOW) ||
 	    !S_ISREG(file.st_mode) || holds(search->held, &file) ||
 	    holds(search->taken, &file))

@@ -100,6 +100,11 @@ void store_hinder(struct store *store, const char *why)
 	roster_hinder(store->roster, why);
 }
 
+void store_interrupt(struct store *store, int change)
+{
+	roster_interrupt(store->roster, change);
+}
+
 void store_probe(struct store *store)
 {
 	roster_probe(store->roster);

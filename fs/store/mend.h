@@ -58,7 +58,7 @@ struct store_backlog {
 void store_backlog(struct store *store, struct store_backlog *backlog);
 /*
  * Holds those counts against every segment's record, while the pool goes on.
- * -EUCLEAN: they were wrong, and have been made afresh.
+ * -EUCLEAN: they were wrong, and have been made afresh. -ECANCELED.
  */
 int store_check_counts(struct store *store);
 /* As in the store's options. Recovery's tables take a share of it. */
@@ -124,6 +124,12 @@ int store_list_losses(struct store *store, mend_loss_fn *each, void *context);
 int store_take_inventory(struct store *store);
 /* The same if the pool is small, or else if one of a few shards is amiss. */
 int store_glance(struct store *store);
+
+/*
+ * With 1, and until it is undone with -1: inventories, checks of the counts and
+ * checkpoints that can wait end early. It is safe in a signal handler.
+ */
+void store_interrupt(struct store *store, int change);
 
 /* Reads and checks every copy of the labels, the checkpoint and the journal. */
 int store_verify_metadata(struct store *store, struct mend_report *report);

@@ -127,13 +127,16 @@ struct scrub *scrub_new(struct store *store,
 
 void scrub_free(struct scrub *scrub)
 {
+	if (scrub->cancelled)
+		store_interrupt(scrub->store, -1);
 	pthread_mutex_destroy(&scrub->lock);
 	free(scrub);
 }
 
 void scrub_cancel(struct scrub *scrub)
 {
-	scrub->cancelled = true;
+	if (!atomic_exchange(&scrub->cancelled, true))
+		store_interrupt(scrub->store, 1);
 }
 
 void scrub_progress(struct scrub *scrub, struct scrub_progress *progress)
@@ -225,7 +228,7 @@ static int check_metadata(struct scrub *scrub)
 	int rc = store_verify_metadata(scrub->store, &found);
 
 	count(scrub, &found, !store_mend_metadata(scrub->store), 0);
-	return rc;
+	return !rc && scrub->cancelled ? -ECANCELED : rc;
 }
 
 static int check_segment(struct scrub *scrub, uint64_t id)
@@ -353,7 +356,9 @@ static int finish(struct scrub *scrub, struct scrub_report *report)
 	/* Counts that were wrong have been put right, and logged. */
 	int rc = store_check_counts(scrub->store);
 
-	if (!rc || rc == -EUCLEAN)
+	if (scrub->cancelled)
+		return -ECANCELED;
+	if (!rc || rc == -EUCLEAN || rc == -ECANCELED)
 		rc = list_losses(scrub->store, report);
 	if (rc)
 		return rc;

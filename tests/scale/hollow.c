@@ -201,11 +201,13 @@ static int hollow_list(struct backend *backend, const char *prefix,
 {
 	struct backend *dir = dir_of(backend);
 	struct shard shard;
-	int rc = dir->ops->list(dir, prefix, each, context);
 	bool more = !prefix[0] || prefix[0] == 's';
 
-	if (!rc && find(backend, prefix, false, &shard))
+	if (find(backend, prefix, false, &shard))
 		return each(context, prefix, shard.bytes);
+
+	int rc = dir->ops->list(dir, prefix, each, context);
+
 	for (uint64_t slot = 0; !rc && more; slot++) {
 		char name[BACKEND_NAME_MAX];
 

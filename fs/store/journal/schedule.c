@@ -196,7 +196,7 @@ bool journal_is_overdue(struct journal *journal)
 
 int checkpoint_interruption(struct journal *journal)
 {
-	if (journal->closing || roster_rest(journal->roster, 0, false))
+	if (journal->closing || !roster_is_interrupted(journal->roster))
 		return 0;
 	mutex_lock(journal->lock);
 

@@ -82,7 +82,9 @@ static unsigned verify_member(struct journal *journal, int place,
 	mutex_unlock(roster_commit_lock(journal->roster));
 
 	if (checkpoint.holders & BIT(place)) {
-		for (uint32_t i = 0; i < checkpoint.parts; i++)
+		for (uint32_t i = 0; i < checkpoint.parts &&
+				     !roster_is_interrupted(journal->roster);
+		     i++)
 			bad += checkpoint_part(journal, &checkpoint, i, place,
 					       &changes) != 0;
 		*bytes += checkpoint.bytes;

@@ -318,8 +318,9 @@ static int remove_shards(struct inventory *inventory, const size_t *strays,
 
 static int check_time(const struct sweep *sweep)
 {
-	return (sweep->until_ms ? clock_ms() < sweep->until_ms
-				: roster_rest(sweep->reclaim->roster, 0, false))
+	return (sweep->until_ms
+			? clock_ms() < sweep->until_ms
+			: !roster_is_interrupted(sweep->reclaim->roster))
 		       ? 0
 		       : -ECANCELED;
 }

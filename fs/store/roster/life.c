@@ -125,6 +125,16 @@ int roster_check_view(struct roster *roster, int rc, struct error *error)
 	return rc;
 }
 
+void roster_interrupt(struct roster *roster, int change)
+{
+	roster->interruptions += change;
+}
+
+bool roster_is_interrupted(struct roster *roster)
+{
+	return roster->interruptions || !roster_rest(roster, 0, false);
+}
+
 bool roster_rest(struct roster *roster, uint64_t ms, bool wakeful)
 {
 	uint64_t until = clock_ms() + ms;

@@ -56,6 +56,7 @@ struct roster {
 	pthread_cond_t claim_ended;
 	pthread_cond_t wake; /* for roster_rest() */
 	bool stopping;
+	atomic_int interruptions;
 	_Atomic uint64_t random;
 
 	uint8_t pool[POOL_ID_BYTES];

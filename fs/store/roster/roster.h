@@ -56,6 +56,10 @@ int roster_load_layout(struct roster *roster, struct error *error);
  * early.
  */
 bool roster_rest(struct roster *roster, uint64_t ms, bool wakeful);
+/* As store_interrupt(). */
+void roster_interrupt(struct roster *roster, int change);
+/* Whether long work is to end: for that, or as the store is closing. */
+bool roster_is_interrupted(struct roster *roster);
 /* From here on, the roster weighs the index's size and its failure. */
 void roster_set_index(struct roster *roster, struct index *index);
 /* Nothing more is written to any backend. */

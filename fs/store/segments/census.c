@@ -269,13 +269,20 @@ static bool check_filing(struct segments *segments, const struct key *key,
 	return true;
 }
 
-static void let_others_in(struct segments *segments)
+/* False: the check is to end. */
+static bool let_others_in(struct segments *segments)
 {
+	mutex_unlock(segments->lock);
+
+	bool interrupted = roster_is_interrupted(segments->roster);
+
+	mutex_lock(segments->lock);
 	map_give_way(segments->map);
 	bands_settle(segments);
+	return !interrupted;
 }
 
-static bool check_all(struct segments *segments)
+static int check_all(struct segments *segments)
 {
 	struct value value;
 	struct key key;
@@ -284,20 +291,21 @@ static bool check_all(struct segments *segments)
 	bands_settle(segments);
 	for (uint64_t id = 0; (id = next_id(segments, id));) {
 		if (!check_segment(segments, id))
-			return false;
-		if (++done % CHECKED_AT_ONCE == 0)
-			let_others_in(segments);
+			return -EUCLEAN;
+		if (++done % CHECKED_AT_ONCE == 0 && !let_others_in(segments))
+			return -ECANCELED;
 	}
 	if (!check_totals(segments))
-		return false;
+		return -EUCLEAN;
 	key_start(&key, KEY_LOCAL);
 	while (!map_seek(segments->map, RECORD_AFTER, &key, 0, &value)) {
 		if (!check_filing(segments, &key, value))
-			return false;
-		if (++done % (CHECKED_AT_ONCE / 8) == 0)
-			let_others_in(segments);
+			return -EUCLEAN;
+		if (++done % (CHECKED_AT_ONCE / 8) == 0 &&
+		    !let_others_in(segments))
+			return -ECANCELED;
 	}
-	return true;
+	return 0;
 }
 
 int census_check(struct segments *segments)
@@ -310,7 +318,7 @@ int census_check(struct segments *segments)
 	census->checked = (struct census_totals){ 0 };
 
 	uint64_t rebuilds = census->rebuilds;
-	int rc = check_all(segments) ? 0 : -EUCLEAN;
+	int rc = check_all(segments);
 
 	census->checked_id = 0;
 	/* Then they have just been counted in full. */

@@ -4,6 +4,7 @@
  */
 #include "codec/random.h"
 #include "fs/base/bytes.h"
+#include "fs/base/clock.h"
 #include "fs/store/index/index.h"
 #include "fs/store/tiers.h"
 #include "recovery/tracker.h"
@@ -23,7 +24,7 @@
 #define SEGMENTS_LARGE (4 * SEGMENTS_SMALL)
 #define DISKS 4
 
-static uint64_t reads;
+static _Atomic uint64_t reads;
 
 typeof(index_get) __real_index_get, __wrap_index_get;
 typeof(index_seek) __real_index_seek, __wrap_index_seek;
@@ -462,17 +463,22 @@ static void a_glance_notices_that_a_backend_has_lost_its_shards(void)
 	rig_free(rig);
 }
 
+static void unlink_files(struct pool *pool, unsigned from)
+{
+	for (unsigned i = from; i < pool->segments; i++) {
+		char name[16];
+
+		snprintf(name, sizeof(name), "%u", i);
+		OK(tree_unlink(pool->rig->tree, TREE_ROOT, name));
+	}
+}
+
 static void a_deletion_goes_on_after_a_crash(void)
 {
 	struct pool pool = pool_of(SEGMENTS_SMALL);
 	struct rig *rig = pool.rig;
 
-	for (unsigned i = 0; i < pool.segments; i++) {
-		char name[16];
-
-		snprintf(name, sizeof(name), "%u", i);
-		OK(tree_unlink(rig->tree, TREE_ROOT, name));
-	}
+	unlink_files(&pool, 0);
 	OK(store_flush(rig->store));
 	rig_crash(rig);
 	OK(rig_open(rig));
@@ -480,6 +486,54 @@ static void a_deletion_goes_on_after_a_crash(void)
 	OK(store_tick(rig->store));
 	REQUIRE_EQUAL(segments_of(rig), 0);
 	REQUIRE_EQUAL(ram_disk_count(rig->disks[0], "s"), 0);
+	rig_free(rig);
+}
+
+static void removals_that_hang_do_not_hold_up_the_journal(void)
+{
+	struct pool pool = pool_of(SEGMENTS_SMALL);
+	struct rig *rig = pool.rig;
+
+	OK(rig_close(rig));
+	rig->options.manual = false;
+	OK(rig_open(rig));
+	faults_add(rig->faults, &(struct fault){ .kind = FAULT_HANG,
+						 .calls = FAULT_REMOVE,
+						 .prefix = "s" });
+	unlink_files(&pool, 1);
+	OK(store_flush(rig->store));
+	/* Until as many are out as will be. */
+	for (uint64_t seen = 0; !seen || seen < faults_struck(rig->faults);) {
+		seen = faults_struck(rig->faults);
+		if (!seen)
+			OK(store_flush(rig->store));
+		clock_sleep_ms(200);
+	}
+	write_segment(rig, pool.first_file, 1);
+	OK(store_flush(rig->store));
+
+	struct store_status *status = store_status(rig->store);
+
+	REQUIRE_EQUAL(status->health, POOL_HEALTHY);
+	/* The rest are not even freed, and so take no memory. */
+	REQUIRE(status->segments > pool.segments / 4);
+	free(status);
+	faults_clear(rig->faults);
+	OK(rig_close(rig));
+	REQUIRE_EQUAL(ram_disk_count(rig->disks[0], "s"), 2);
+	rig_free(rig);
+}
+
+static void long_checks_can_be_interrupted(void)
+{
+	struct pool pool = pool_of(SEGMENTS_SMALL);
+	struct rig *rig = pool.rig;
+	struct scrub *scrub = scrub_new(rig->store, NULL);
+
+	scrub_cancel(scrub);
+	REQUIRE_EQUAL(store_check_counts(rig->store), -ECANCELED);
+	scrub_free(scrub);
+	OK(store_check_counts(rig->store));
 	rig_free(rig);
 }
 
@@ -546,5 +600,7 @@ UNIT_MAIN(UNIT(status_reads_no_more_in_a_larger_pool),
 	  UNIT(the_map_of_a_large_pool_is_drawn_from_a_sample),
 	  UNIT(a_glance_notices_that_a_backend_has_lost_its_shards),
 	  UNIT(a_deletion_goes_on_after_a_crash),
+	  UNIT(removals_that_hang_do_not_hold_up_the_journal),
+	  UNIT(long_checks_can_be_interrupted),
 	  UNIT(scrub_puts_wrong_counts_right),
 	  UNIT(the_tracker_and_its_records_keep_to_their_memory))
