@@ -99,9 +99,7 @@ static int check_counts(const struct joining *joining)
 		present +=
 			old >= 0 && !(roster_online(store->roster) & BIT(old));
 	}
-	if (bits_count(roster_known(store->roster) &
-		       ~roster_leaving(store->roster)) +
-			    added >
+	if (bits_count(roster_staying(store->roster)) + added >
 		    POOL_BACKENDS_MAX ||
 	    bits_count(roster_known(store->roster)) + joining->count >
 		    MEMBERS_MAX)
@@ -137,7 +135,7 @@ static uint64_t room_wanted(const struct joining *joining,
 			    const struct joiner *joiner)
 {
 	const struct roster *roster = joining->store->roster;
-	uint64_t staying = roster_known(roster) & ~roster_leaving(roster);
+	uint64_t staying = roster_staying(roster);
 
 	if (joiner->old >= 0)
 		return roster_room_to_replace(roster, joiner->old,
@@ -246,10 +244,7 @@ static int enrol(struct joining *joining, bool widen)
 		joiner->backend = NULL;
 	}
 	if (widen)
-		reshape_follow(store,
-			       roster_known(store->roster) &
-				       ~roster_leaving(store->roster),
-			       NULL);
+		reshape_follow(store, roster_staying(store->roster), NULL);
 	balance_restart(store->repair);
 	labels_advance(store->roster);
 	mutex_unlock(&store->lock);

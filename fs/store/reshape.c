@@ -120,8 +120,7 @@ static void measure(struct store *store)
 static int start_removal(struct store *store, int place, bool check_only,
 			 struct error *error)
 {
-	uint64_t staying = roster_known(store->roster) &
-			   ~roster_leaving(store->roster) & ~BIT(place);
+	uint64_t staying = roster_staying(store->roster) & ~BIT(place);
 	const char *address =
 		roster_label(store->roster)->members[place].address;
 	char why[LAYOUT_WHY_MAX];
@@ -193,8 +192,7 @@ static int start_conversion(struct store *store,
 			    const struct store_format *format, bool check_only,
 			    struct error *error)
 {
-	uint64_t staying =
-		roster_known(store->roster) & ~roster_leaving(store->roster);
+	uint64_t staying = roster_staying(store->roster);
 	const struct label *label = roster_label(store->roster);
 	struct layout *layout = NULL;
 	int rc = format_check(format, bits_count(staying), &layout, error);
@@ -247,8 +245,7 @@ static uint64_t plan_members(struct store *store, const struct store_plan *plan,
 	int place = label_find(roster_label(store->roster), plan->removed);
 
 	assert(mutex_is_held(&store->lock));
-	prospect->staying =
-		roster_known(store->roster) & ~roster_leaving(store->roster);
+	prospect->staying = roster_staying(store->roster);
 	if (place < 0)
 		return 0;
 

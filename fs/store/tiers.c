@@ -8,8 +8,7 @@ int store_set_hot(struct store *store, const struct store_hot *hot,
 	mutex_lock(&store->lock);
 
 	const struct layout *pool = roster_layout(store->roster);
-	unsigned backends = bits_count(roster_known(store->roster) &
-				       ~roster_leaving(store->roster));
+	unsigned backends = bits_count(roster_staying(store->roster));
 	int rc = hot->layout ? store_hot_check(hot->layout, pool->spec,
 					       pool->tolerance, backends, error)
 			     : 0;

@@ -71,8 +71,7 @@ static bool find_targets(struct repair *repair, const struct segment_view *view,
 static bool can_recode(const struct repair *repair)
 {
 	const struct layout *layout = roster_layout(repair->roster);
-	uint64_t staying =
-		roster_known(repair->roster) & ~roster_leaving(repair->roster);
+	uint64_t staying = roster_staying(repair->roster);
 
 	return layout->pinned
 		       ? !(staying & ~roster_online(repair->roster))

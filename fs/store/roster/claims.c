@@ -13,7 +13,7 @@
 static uint64_t floor_for(const struct roster *roster, int place,
 			  enum room_use use)
 {
-	bool whole = !(roster->known & ~roster->leaving & ~roster->online);
+	bool whole = !(roster_staying(roster) & ~roster->online);
 
 	/*
 	 * Members fill unevenly, so promised work borrows from the reserve. Not

@@ -15,7 +15,7 @@
 static bool can_store(struct roster *roster, uint64_t present)
 {
 	const struct layout *layout = roster_layout(roster);
-	uint64_t staying = roster->known & ~roster->leaving, up = 0;
+	uint64_t staying = roster_staying(roster), up = 0;
 	int places[MEMBERS_MAX];
 
 	if (roster_sort(roster, staying, places) < layout->width)
@@ -200,8 +200,8 @@ bool health_hindrance(struct roster *roster, struct error *why)
 bool health_is_reduced(const struct roster *roster)
 {
 	assert(mutex_is_held(roster->lock));
-	return (~roster->online | roster_unlisted(roster)) & roster->known &
-	       ~roster->leaving;
+	return (~roster->online | roster_unlisted(roster)) &
+	       roster_staying(roster);
 }
 
 bool health_needs_reopening(struct roster *roster)

@@ -59,14 +59,14 @@ int roster_load_layout(struct roster *roster, struct error *error)
 		layout_cache_get(roster->layouts, label->spec, label->width,
 				 label->params, label->params_len);
 	if (!roster->cached ||
-	    bits_count(roster->known & ~roster->leaving) < label->width)
+	    bits_count(roster_staying(roster)) < label->width)
 		return error_set(error, -EPROTONOSUPPORT,
 				 "the pool has the layout %s, which this ncfs "
 				 "does not have",
 				 label->spec);
 	mutex_lock(roster->lock);
 	hot_wish(roster, &roster->options->hot);
-	hot_fit(roster, bits_count(roster->known & ~roster->leaving));
+	hot_fit(roster, bits_count(roster_staying(roster)));
 	mutex_unlock(roster->lock);
 	return 0;
 }
@@ -90,7 +90,7 @@ void roster_mark_active(struct roster *roster, uint64_t end_at)
 		label->members[i].end_at = end_at;
 	}
 
-	FOR_BITS (i, roster->known & ~roster->online & ~roster->leaving)
+	FOR_BITS (i, roster_staying(roster) & ~roster->online)
 		if (label->members[i].room_bytes == ROOM_UNKNOWN)
 			log_warning("the size of %s is not known: if it is "
 				    "smaller than the others, "
@@ -107,7 +107,7 @@ void roster_mark_active(struct roster *roster, uint64_t end_at)
 
 int roster_check_view(struct roster *roster, int rc, struct error *error)
 {
-	uint64_t hidden = roster->known & ~roster->readable & ~roster->leaving;
+	uint64_t hidden = roster_staying(roster) & ~roster->readable;
 
 	assert(mutex_is_held(roster->lock));
 	if (roster->starved)

@@ -204,6 +204,11 @@ uint64_t roster_readable(const struct roster *roster)
 	return roster->readable;
 }
 
+uint64_t roster_staying(const struct roster *roster)
+{
+	return roster->known & ~roster->leaving;
+}
+
 uint64_t roster_leaving(const struct roster *roster)
 {
 	return roster->leaving;

@@ -411,6 +411,8 @@ uint64_t roster_known(const struct roster *roster);
 uint64_t roster_online(const struct roster *roster);
 uint64_t roster_readable(const struct roster *roster);
 uint64_t roster_leaving(const struct roster *roster);
+/* Known, and not leaving. */
+uint64_t roster_staying(const struct roster *roster);
 uint64_t roster_voters(const struct roster *roster);
 /* Replacements that are not yet full. */
 uint64_t roster_filling(const struct roster *roster);

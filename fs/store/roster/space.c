@@ -212,8 +212,7 @@ uint64_t space_capacity(const struct roster *roster,
 bool space_is_lopsided(const struct roster *roster)
 {
 	const struct layout *layout = roster_layout(roster);
-	uint64_t places =
-		eligible(roster, layout, roster->known & ~roster->leaving);
+	uint64_t places = eligible(roster, layout, roster_staying(roster));
 	uint64_t free_bytes[MEMBERS_MAX];
 
 	assert(mutex_is_held(roster->lock));
@@ -227,9 +226,8 @@ bool space_is_lopsided(const struct roster *roster)
 uint64_t space_utmost(const struct roster *roster)
 {
 	const struct layout *layout = roster_layout(roster);
-	uint64_t places =
-		roster->online &
-		receivers(roster, layout, roster->known & ~roster->leaving);
+	uint64_t places = roster->online &
+			  receivers(roster, layout, roster_staying(roster));
 	uint64_t free_bytes[MEMBERS_MAX];
 
 	assert(mutex_is_held(roster->lock));
@@ -322,8 +320,7 @@ void space_update(struct roster *roster)
 		return;
 
 	const struct layout *layout = roster_layout(roster);
-	uint64_t places =
-		receivers(roster, layout, roster->known & ~roster->leaving);
+	uint64_t places = receivers(roster, layout, roster_staying(roster));
 	uint64_t free_bytes[MEMBERS_MAX],
 		promised = roster->outdated_bytes + roster->hot_bytes;
 
@@ -426,8 +423,7 @@ static uint64_t choose(struct roster *roster, const struct layout *layout,
 void space_place(struct roster *roster, const struct layout *layout,
 		 uint64_t id, int *places)
 {
-	uint64_t chosen =
-		receivers(roster, layout, roster->known & ~roster->leaving);
+	uint64_t chosen = receivers(roster, layout, roster_staying(roster));
 	int order[MEMBERS_MAX] = { 0 };
 
 	assert(mutex_is_held(roster->lock));

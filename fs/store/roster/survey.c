@@ -172,7 +172,7 @@ static bool is_taken(const struct roster *roster, const char *address)
  */
 static void name_missing(struct roster *roster, const struct batch *batch)
 {
-	FOR_BITS (i, roster->known & ~roster->readable & ~roster->leaving) {
+	FOR_BITS (i, roster_staying(roster) & ~roster->readable) {
 		const char *address = roster->label->members[i].address;
 
 		if (is_listed(batch, address) && !is_taken(roster, address))

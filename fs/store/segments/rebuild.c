@@ -400,8 +400,7 @@ static bool may_recode(const struct segment_view *view, uint32_t bytes,
 	uint64_t before =
 		space_shard_bytes(segments->roster, from, view->segment.bytes);
 	uint64_t after = space_shard_bytes(segments->roster, to, bytes);
-	uint64_t away = roster_known(segments->roster) &
-			~roster_leaving(segments->roster) &
+	uint64_t away = roster_staying(segments->roster) &
 			~roster_online(segments->roster);
 	uint64_t given_back = 0;
 
