@@ -236,7 +236,7 @@ foreach name, arguments : {
   'compress-mishaps': ['--compress', '--mishaps', '--trials', '68', '--steps', '150'],
   'compress-sweep': ['--compress', '--sweep', '--trials', '6', '--steps', '60', '--loss-sets', '1'],
   'encrypted': ['--encrypt', '--mishaps', '--trials', '34', '--steps', '150'],
-  'encrypted-compressed': ['--encrypt', '--compress', '--mishaps', '--seed', '35', '--trials', '34', '--steps', '150'],
+  'encrypted-compressed': ['--encrypt', '--compress', '--shrink', '--mishaps', '--seed', '35', '--trials', '17', '--steps', '150'],
   'encrypted-sweep': ['--encrypt', '--sweep', '--trials', '4', '--steps', '60', '--loss-sets', '1'],
   'random': ['--trials', '51'],
   'shrunk': ['--shrink', '--trials', '34'],

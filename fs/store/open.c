@@ -49,7 +49,7 @@ static void store_free(struct store *store)
 	free(store);
 }
 
-static const struct binding page_binding = { "index", NULL, 0 };
+static const struct binding page_binding = { "ncfs index", NULL, 0 };
 
 static void page_seal(void *keyring, uint8_t *page, size_t len)
 {

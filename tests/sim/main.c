@@ -154,8 +154,9 @@ static void print_counts(const struct trial_counts *counts)
 	       (uintmax_t)counts->clones, (uintmax_t)counts->bytes_cleaned,
 	       (uintmax_t)counts->promotions, (uintmax_t)counts->demotions);
 	if (counts->nonces)
-		printf("%ju uses of a key and a nonce were checked\n",
-		       (uintmax_t)counts->nonces);
+		printf("%ju uses of a key and a nonce were checked, %ju wraps "
+		       "replaced\n",
+		       (uintmax_t)counts->nonces, (uintmax_t)counts->rewraps);
 	if (counts->deltas)
 		printf("%ju writes of deltas, %ju mounts after a cut that kept "
 		       "the index, %ju indexes damaged\n",

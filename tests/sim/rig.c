@@ -181,6 +181,7 @@ int rig_open(struct rig *rig)
 		backends[count++] = backends[at];
 		backends[at] = rig_backend(rig, bits_first(left));
 	}
+	rig_use_passphrase(rig, rig->passphrase); /* as a new process would */
 	rig->options.cache_dir = cache_dir(rig);
 	rig->options.progress = note_building;
 	rig->options.progress_context = rig;

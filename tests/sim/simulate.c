@@ -570,6 +570,8 @@ void sim_run_event(struct sim *sim)
 		sim_worked(sim, trial_retier(&sim->trial), "retier");
 	if (!sim->image && !sim->starved)
 		sim_worked(sim, trial_recompress(&sim->trial), "recompress");
+	if (!sim->image && !sim->starved)
+		sim_worked(sim, trial_rewrap(&sim->trial), "rewrap");
 	if (sim->trial.plan.shrink && !sim->image && !sim->starved)
 		act_large(sim);
 	/* In half of the trials the power is hardly ever on for long. */

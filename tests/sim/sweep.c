@@ -168,6 +168,7 @@ void sweep(const struct trial_plan *plan, struct trial_counts *counts)
 		end_step(&sweep, trial_operate(trial), trial->workload.text);
 		end_step(&sweep, trial_retier(trial), "retier");
 		end_step(&sweep, trial_recompress(trial), "recompress");
+		end_step(&sweep, trial_rewrap(trial), "rewrap");
 		if (!trial_draw(trial, 6)) {
 			end_step(&sweep, store_flush(trial->rig->store),
 				 "flush");

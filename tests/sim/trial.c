@@ -1,6 +1,7 @@
 #include "tests/sim/trial.h"
 
 #include "codec/random.h"
+#include "fs/store/keyring.h"
 #include "fs/store/tiers.h"
 #include "tests/sim/events.h"
 #include "tests/sim/nonces.h"
@@ -149,6 +150,30 @@ static void add_ballast(struct trial *trial)
 		record_put(store, &key, bytes, sizeof(bytes));
 		store_end(store, 0);
 	}
+}
+
+/* The passphrase stays, so that whichever labels a cut leaves must open. */
+int trial_rewrap(struct trial *trial)
+{
+	struct rig *rig = trial->rig;
+	struct rewrap rewrap;
+	struct wrap wrap;
+
+	if (!store_wrap(rig->store, &wrap) || trial_draw(trial, 40))
+		return 0;
+
+	struct keyring *next =
+		keyring_new(rig->passphrase, strlen(rig->passphrase), 1);
+	int rc = keyring_rewrap(rig->options.keyring, &wrap, next, &rewrap,
+				NULL);
+
+	keyring_free(next);
+	if (!rc)
+		rc = store_rewrap(rig->store, &rewrap);
+	trial_trace(trial, "a new wrap: %s", strerror(-rc));
+	trial->counts->rewraps += !rc;
+	/* The pool may be full, or in doubt about its journal. */
+	return rc == -ENOSPC || rc == -EROFS ? 0 : rc;
 }
 
 void trial_start(struct trial *trial, const struct trial_plan *plan,

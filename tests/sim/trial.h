@@ -22,7 +22,7 @@ struct trial_counts {
 	uint64_t snapshots, deletions, rollbacks, clones;
 	uint64_t bytes_cleaned, promotions, demotions;
 	uint64_t recompressions, bytes_saved;
-	uint64_t nonces;
+	uint64_t nonces, rewraps;
 	uint64_t deltas, quick_mounts, index_troubles;
 };
 
@@ -66,6 +66,8 @@ int trial_recompress(struct trial *trial);
 /* What the store counts as used and saved must be what its records add up to.
  */
 void trial_check_usage(struct trial *trial);
+/* Now and then, in an encrypted pool, wraps the master key afresh. */
+int trial_rewrap(struct trial *trial);
 /* The present state is durable: no crash may go back behind it. */
 void trial_acknowledge(struct trial *trial);
 /*

@@ -121,12 +121,17 @@ static bool has_later_frame(struct reading *reading, struct copy *copy)
 		const uint8_t *header =
 			peek(reading, copy, at, FRAME_HEADER_BYTES);
 		uint64_t number;
+		size_t len;
 
 		if (!header)
 			return false;
+		/* Any one holder could make up a header, and so bar the mount.
+		 */
 		if (header[0] == FRAME_MAGIC[0] &&
 		    frame_length(header, reading->id, &number) &&
-		    number > reading->number)
+		    number > reading->number &&
+		    (!roster_keyring(reading->roster) ||
+		     frame_at(reading, copy, at, &len, &number)))
 			return true;
 	}
 	return false;

@@ -230,6 +230,37 @@ static void forged_frames_and_parts_are_passed_over(void)
 	}
 }
 
+static void a_made_up_frame_bars_no_mount(void)
+{
+	struct rig *rig = encrypted("raid5", 3);
+	char name[BACKEND_NAME_MAX];
+	unsigned count = 0;
+
+	REQUIRE_EQUAL(files_write(rig, 2), 0);
+	REQUIRE_EQUAL(store_flush(rig->store), 0);
+	rig_crash(rig);
+	for (unsigned disk = 0; !count && disk < 3; disk++)
+		for (; ram_disk_name(rig->disks[disk], "journal", count, name);
+		     count++) {
+			struct writer all = { 0 };
+			uint8_t frame[100] = { 0 };
+
+			all.data =
+				ram_disk_get(rig->disks[disk], name, &all.len);
+			all.size = all.len;
+			frame_seal(NULL, frame, sizeof(frame),
+				   strtoull(strchr(name, '-') + 1, NULL, 16),
+				   1000000);
+			write_bytes(&all, frame, sizeof(frame));
+			ram_disk_set(rig->disks[disk], name, all.data, all.len);
+			free(all.data);
+		}
+	REQUIRE(count);
+	REQUIRE_EQUAL(rig_open(rig), 0);
+	REQUIRE_EQUAL(files_check(rig, 2), 0);
+	rig_free(rig);
+}
+
 static uint8_t *find(uint8_t *bytes, size_t len, const char *text)
 {
 	uint8_t *at = memmem(bytes, len, text, strlen(text));
@@ -308,7 +339,6 @@ static void a_forged_label_is_a_damaged_one(void)
 		store_set_notes(rig->store, "memory = 64M\n");
 		REQUIRE_EQUAL(rig_close(rig), 0);
 		edit_all(rig->disks[0], LABEL_PREFIX, label_forgeries[i / 2]);
-		rig_use_passphrase(rig, RIG_PASSPHRASE);
 		if (returning)
 			faults_add(
 				rig->faults,
@@ -341,7 +371,6 @@ static void a_pool_of_forged_labels_is_not_written(void)
 		for (unsigned disk = 0; disk < 3; disk++)
 			edit_all(rig->disks[disk], LABEL_PREFIX,
 				 label_forgeries[i]);
-		rig_use_passphrase(rig, RIG_PASSPHRASE);
 
 		uint64_t writes = faults_calls(rig->faults, FAULT_WRITES);
 
@@ -437,6 +466,7 @@ UNIT_MAIN(UNIT(forged_blocks_are_read_round_and_healed),
 	  UNIT(with_no_redundancy_a_forgery_is_an_error),
 	  UNIT(repair_launders_nothing),
 	  UNIT(forged_frames_and_parts_are_passed_over),
+	  UNIT(a_made_up_frame_bars_no_mount),
 	  UNIT(a_forged_label_is_a_damaged_one),
 	  UNIT(a_pool_of_forged_labels_is_not_written),
 	  UNIT(a_passphrase_changes_whole_or_not_at_all),
