@@ -6,5 +6,5 @@
 /* `path` is absolute. It need not exist yet. */
 struct backend *dir_backend_new(const char *path);
 /* Has the host cache a range that is about to be read in small steps. */
-void dir_prefetch(struct backend *dir, const char *name, uint64_t at,
+void dir_prefetch(struct backend *backend, const char *name, uint64_t at,
 		  uint64_t len);

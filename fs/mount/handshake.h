@@ -6,4 +6,4 @@
 /* Answers it, with no thread. */
 int handshake(struct served *served);
 /* The session's `init` handler. */
-void handshake_choose(void *served, struct fuse_conn_info *conn);
+void handshake_choose(void *context, struct fuse_conn_info *conn);
