@@ -27,6 +27,7 @@ segments = int(os.environ["segments"]) // (10 if case == "pool" else 1)
 files = segments * FILES_A_SEGMENT
 seconds = int(os.environ["seconds"])
 home = Path(os.environ["pools"]) / str(segments)
+parts = os.environ["parts"].split(",")
 dice = random.Random(repeat)
 
 
@@ -305,11 +306,12 @@ def part_rebuild() -> None:
     change_some()
     daemon.crash()
     shutil.rmtree("d6")
-    with mounted():
-        record("repair", took(lambda: ncfs("repair", "pool.conf", "--replace",
-                                           "d6", "d6")) * 1e6 / segments)
-        record("scrub", took(lambda: ncfs("scrub", "pool.conf", "--restart"))
-               * 1e6 / segments)
+    with mounted() as daemon:
+        for command, *words in (("repair", "--replace", "d6", "d6"),
+                                ("scrub", "--restart")):
+            before = daemon.cpu_s()
+            ncfs(command, "pool.conf", *words)
+            record(command, (daemon.cpu_s() - before) * 1e6 / segments)
     record("peak", Daemon.peak_kib / 1024)
 
 
@@ -327,7 +329,9 @@ def prepare() -> None:
         subprocess.run(["scale-fill", home / "cache", str(files),
                         *(home / name for name in BACKENDS)], check=True)
         Path("filled").touch()
-    if ncfs("status", "pool.conf", check=False):
+    # Those two begin by losing the backend that they may have left unfinished.
+    if (parts[0] not in ("start", "rebuild")
+            and ncfs("status", "pool.conf", check=False)):
         ncfs("repair", "pool.conf")
     with mounted():
         pass
@@ -338,5 +342,5 @@ os.chdir(home)
 os.environ["NCFS_CACHE_DIR"] = str(home / "cache")
 with open("log", "w") as log:
     prepare()
-    for part in os.environ["parts"].split(","):
+    for part in parts:
         globals()["part_" + part]()
