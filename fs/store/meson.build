@@ -93,6 +93,7 @@ fs_sources += files(
   'reclaim/cleaner.c',
   'reclaim/expire.c',
   'reclaim/reap.c',
+  'reclaim/rehearse.c',
   'reclaim/segment_lock.c',
   'reclaim/sweep.c',
   'repair/assess.c',

@@ -67,7 +67,7 @@ static void weigh(struct store *store, const struct segment *segment,
 void trial_check_usage(struct trial *trial)
 {
 	struct store *store = trial->rig->store;
-	uint64_t plain = 0, stored = 0, count = 0;
+	uint64_t plain = 0, stored = 0, count = 0, whole = 0;
 	struct store_space space;
 	struct segment segment;
 	struct value value;
@@ -81,16 +81,19 @@ void trial_check_usage(struct trial *trial)
 	for (; !record_seek(store, RECORD_AFTER, &key, 1, &value) &&
 	       !segment_decode(key_number(&key, 0), value.bytes, value.len,
 			       &segment);
-	     count++)
+	     count++) {
 		weigh(store, &segment, &plain, &stored);
+		whole += segment.bytes;
+	}
 	if (store_end(store, 0))
 		return;
 
-	/* What is live in a segment weighs a byte at least. */
+	/* A live segment weighs a byte at least; on a full pool, up to all it
+	 * has. */
 	uint64_t counted = space.plain_bytes - space.saved_bytes;
+	uint64_t most = trial->workload.may_fill ? whole : stored + count;
 
-	if (space.plain_bytes != plain || counted < stored ||
-	    counted > stored + count)
+	if (space.plain_bytes != plain || counted < stored || counted > most)
 		trial_fail(trial,
 			   "%ju bytes count as %ju, but %ju are stored in %ju",
 			   (uintmax_t)space.plain_bytes, (uintmax_t)counted,

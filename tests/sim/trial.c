@@ -202,6 +202,7 @@ void trial_start(struct trial *trial, const struct trial_plan *plan,
 		rig_use_passphrase(rig, RIG_PASSPHRASE);
 	}
 	trial->workload.compressible = plan->compress;
+	trial->workload.may_fill = small_disks || plan->mishaps;
 	trial->level_random = plan->seed * 3;
 	rig->options.compress_level = plan->compress && plan->seed % 5;
 	if (plan->shrink)

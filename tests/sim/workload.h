@@ -8,6 +8,7 @@ struct workload {
 	size_t file_bytes; /* about the most that a file grows to */
 	bool shares;	   /* it has snapshots and clones too */
 	bool compressible; /* much of what it writes is */
+	bool may_fill;	   /* the pool may run out of room */
 	time_t now;	   /* the tree's clock: one second an operation */
 	char text[128];	   /* the last operation */
 };

@@ -36,6 +36,9 @@ void files_share(struct files *files, uint64_t source, uint64_t from,
 /* Writes anew what is still live of a window's bytes. Returns how much. */
 uint32_t files_move(struct files *files, const struct extent *window,
 		    const uint8_t *bytes);
+/* Adds to `draft` what that would, and changes nothing. */
+void files_rehearse_move(struct files *files, const struct extent *window,
+			 const uint8_t *bytes, struct writer *draft);
 /* As extents_next(). */
 bool files_next(struct files *files, uint64_t file, uint64_t at, uint64_t *from,
 		uint64_t *to);

@@ -4,6 +4,7 @@
 #include "fs/store/files/private.h"
 
 #include <errno.h>
+#include <string.h>
 
 #define WINDOW_BYTES STORE_WRITE_BYTES_MAX
 /* Reading through this much dead data costs less than another call. */
@@ -68,5 +69,23 @@ int live_walk(struct files *files, struct segment_view *view, live_fn *each,
 		if (rc)
 			return rc;
 		from = window.offset + window.len;
+	}
+}
+
+void files_rehearse_move(struct files *files, const struct extent *window,
+			 const uint8_t *bytes, struct writer *draft)
+{
+	uint32_t end = window->offset + window->len;
+	struct extent live = { .offset = window->offset };
+
+	while (!extent_in_segment(files, window->segment,
+				  live.offset + live.len, &live) &&
+	       live.offset < end) {
+		size_t len = MIN(live.len, end - live.offset);
+		size_t gap = draft_place(draft->len, len) - draft->len;
+
+		if (gap)
+			memset(writer_grow(draft, gap), 0, gap);
+		write_bytes(draft, bytes + (live.offset - window->offset), len);
 	}
 }

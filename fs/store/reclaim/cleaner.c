@@ -186,8 +186,42 @@ static void find_victims(struct reclaim *reclaim, unsigned gain,
 	mutex_unlock(reclaim->lock);
 }
 
-/* Returns how many segments it emptied. */
-static int clean(struct reclaim *reclaim, unsigned gain)
+static void close_moves(struct reclaim *reclaim)
+{
+	mutex_lock(reclaim->lock);
+	drafts_close_one(reclaim->segments, DRAFT_MOVES);
+	mutex_unlock(reclaim->lock);
+	drafts_drain(reclaim->segments, false);
+}
+
+/* -EALREADY: it is as small as it will get. */
+static int clean_one(struct reclaim *reclaim, uint64_t id, enum urgency urgency)
+{
+	struct segment_view *view;
+	int verdict = -EAGAIN;
+
+	while (verdict == -EAGAIN &&
+	       !(verdict = view_open(reclaim->segments, id, &view))) {
+		view_yield(view, urgency, 0);
+		verdict = rehearse_move(reclaim, view);
+		view_close(view);
+	}
+	if (verdict < 0)
+		return verdict == -ENOENT ? 0 : verdict;
+	if (verdict == MOVE_NOT)
+		return -EALREADY;
+	if (verdict == MOVE_ALONE)
+		close_moves(reclaim);
+
+	int rc = evacuate(reclaim, id, urgency);
+
+	if (verdict == MOVE_ALONE)
+		close_moves(reclaim);
+	return rc;
+}
+
+/* Returns how many segments it emptied. -EALREADY: look for others. */
+static int clean_some(struct reclaim *reclaim, unsigned gain)
 {
 	struct victims victims;
 	uint64_t moved = 0;
@@ -207,15 +241,24 @@ static int clean(struct reclaim *reclaim, unsigned gain)
 			break;
 
 		/* When room is short, writers wait for it. */
-		int rc = evacuate(reclaim, victims.list[i].id,
-				  gain >= GAIN_TIGHT ? URGENCY_CALLER
-						     : URGENCY_UPKEEP);
+		int rc = clean_one(reclaim, victims.list[i].id,
+				   gain >= GAIN_TIGHT ? URGENCY_CALLER
+						      : URGENCY_UPKEEP);
 
 		if (rc && rc != -EIO)
 			return emptied ? emptied : rc;
 		emptied += !rc;
 	}
 	return emptied;
+}
+
+static int clean(struct reclaim *reclaim, unsigned gain)
+{
+	int rc = -EALREADY;
+
+	while (rc == -EALREADY)
+		rc = clean_some(reclaim, gain);
+	return rc;
 }
 
 /* 1: there is room. 0: not yet. */

@@ -32,3 +32,13 @@ struct reclaim {
 /* Under the state lock. As room_admits(), with what snapshots would keep. */
 bool admit_has_room(struct reclaim *reclaim, enum store_intent intent,
 		    uint64_t bytes);
+
+enum move_verdict {
+	MOVE_FREELY,
+	MOVE_ALONE, /* into a draft that holds nothing else, and is then closed
+		     */
+	MOVE_NOT,   /* it would gain nothing, and no longer counts as dead */
+};
+
+/* With no lock. How a segment may be cleaned, or an error as of live_walk(). */
+int rehearse_move(struct reclaim *reclaim, struct segment_view *view);

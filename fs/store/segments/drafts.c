@@ -78,12 +78,17 @@ void draft_discard(struct segments *segments, struct draft *draft)
 		draft_free(draft);
 }
 
-void drafts_close(struct segments *segments)
+void drafts_close_one(struct segments *segments, enum draft_source source)
 {
 	assert(mutex_is_held(segments->lock));
+	if (segments->open[source])
+		draft_set_state(segments->open[source], DRAFT_CLOSED);
+}
+
+void drafts_close(struct segments *segments)
+{
 	for (unsigned i = 0; i < DRAFT_SOURCES; i++)
-		if (segments->open[i])
-			draft_set_state(segments->open[i], DRAFT_CLOSED);
+		drafts_close_one(segments, i);
 }
 
 void drafts_prune(struct segments *segments)
@@ -100,6 +105,11 @@ void drafts_prune(struct segments *segments)
 	pthread_cond_broadcast(&segments->progress);
 }
 
+size_t draft_place(size_t fill, size_t len)
+{
+	return len < ALIGNED_BYTES_MIN ? fill : roundup(fill, SHARD_UNIT_BYTES);
+}
+
 size_t drafts_append(struct segments *segments, enum draft_source source,
 		     const void *bytes, size_t len, uint64_t *segment,
 		     uint32_t *at)
@@ -112,9 +122,9 @@ size_t drafts_append(struct segments *segments, enum draft_source source,
 
 	struct draft *draft = segments->open[source];
 	size_t capacity = draft->buffer->size;
-	size_t start = roundup(draft->fill, SHARD_UNIT_BYTES);
+	size_t start = draft_place(draft->fill, len);
 
-	if (len < ALIGNED_BYTES_MIN || start >= capacity)
+	if (start >= capacity)
 		start = draft->fill;
 	assert(draft->state == DRAFT_OPEN && start < capacity);
 	len = MIN(len, capacity - start);

@@ -153,6 +153,9 @@ int view_next(struct segments *segments, uint64_t after,
 
 /* Ends the open drafts, so that they are sealed. */
 void drafts_close(struct segments *segments);
+void drafts_close_one(struct segments *segments, enum draft_source source);
+/* Where `len` bytes start in a draft that has `fill`, and the room. */
+size_t draft_place(size_t fill, size_t len);
 /* Discards those that hold nothing live. */
 void drafts_prune(struct segments *segments);
 /* Copies what fits into an open draft, and says where. Returns how much. */
@@ -160,7 +163,7 @@ size_t drafts_append(struct segments *segments, enum draft_source source,
 		     const void *bytes, size_t len, uint64_t *segment,
 		     uint32_t *at);
 /* A draft has taken bytes of a segment, which must not grow by the move. */
-void drafts_inherit(struct segments *segments, uint64_t draft, uint64_t from);
+void drafts_inherit(struct segments *segments, uint64_t id, uint64_t from);
 /* The level of compression for new drafts; 0: none. */
 void drafts_set_level(struct segments *segments, unsigned level);
 unsigned drafts_level(const struct segments *segments);
@@ -222,6 +225,8 @@ uint32_t usage_weigh(struct segments *segments, uint64_t segment, uint32_t at,
 void usage_add(struct segments *segments, uint64_t segment, uint32_t len);
 void usage_drop(struct segments *segments, uint64_t segment, uint32_t at,
 		uint32_t len);
+/* From now on all that a segment stores counts as live. */
+void usage_write_off(struct segments *segments, uint64_t segment);
 /* The plain bytes that are live in all sealed segments. */
 uint64_t usage_sealed_bytes(struct segments *segments);
 

@@ -195,6 +195,22 @@ void usage_restate(struct segments *segments, const struct segment *old,
 		save(segments, segment->id, after);
 }
 
+void usage_write_off(struct segments *segments, uint64_t segment)
+{
+	struct slices slices = segment_slices(segments, segment);
+	struct usage before = load(segments, segment), after = before;
+
+	if (!slices.level)
+		return;
+	after.share =
+		share_within(weigh(&slices, 0, slices.plain_bytes), after.live);
+	census_note(segments, segment,
+		    &(struct census_totals){
+			    .saved_bytes = saved_of(after, &slices) -
+					   saved_of(before, &slices) });
+	save(segments, segment, after);
+}
+
 uint64_t usage_sealed_bytes(struct segments *segments)
 {
 	uint64_t bytes = segments->census.totals.live_bytes;

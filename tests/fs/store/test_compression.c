@@ -183,6 +183,32 @@ static void zeroing_compressed_data_promises_only_real_room(void)
 	rig_free(rig);
 }
 
+/* Each slice is one half twice, so it grows once it is cut elsewhere. */
+static void cleaning_that_loses_room_keeps_a_reservation(void)
+{
+	struct rig *rig = pool_open(2 * DISK_BYTES);
+	uint64_t ino = file_new(rig, "halves"), kept = file_new(rig, "kept");
+	uint64_t at = 0;
+
+	REQUIRE_EQUAL(tree_allocate(rig->tree, kept, 0, 0, 32 * PIECE_BYTES),
+		      0);
+	while (!tree_write(rig->tree, ino, at,
+			   piece_of(at / PIECE_BYTES, NOISE), PIECE_BYTES / 2))
+		at += PIECE_BYTES / 2;
+	for (uint64_t hole = 0; hole < at; hole += SEGMENT_BYTES)
+		REQUIRE_EQUAL(tree_allocate(rig->tree, ino,
+					    FALLOC_FL_PUNCH_HOLE |
+						    FALLOC_FL_KEEP_SIZE,
+					    hole, PIECE_BYTES / 4 * 3),
+			      0);
+	fill(rig, file_new(rig, "noise"), NOISE);
+	for (unsigned i = 0; i < 32; i++)
+		REQUIRE_EQUAL(piece_write(rig, kept, i, NOISE), 0);
+	REQUIRE_EQUAL(punch(rig, ino, 0, at / PIECE_BYTES), 0);
+	REQUIRE(fill(rig, ino, NOISE) > at / PIECE_BYTES / 3);
+	rig_free(rig);
+}
+
 static int recompress_all(struct rig *rig, unsigned level)
 {
 	struct segment_health health = { 0 };
@@ -276,6 +302,7 @@ UNIT_MAIN(UNIT(deleting_frees_what_the_bytes_took),
 	  UNIT(synced_appends_to_several_files_gain),
 	  UNIT(a_full_pool_is_cleaned_with_compression_off),
 	  UNIT(zeroing_compressed_data_promises_only_real_room),
+	  UNIT(cleaning_that_loses_room_keeps_a_reservation),
 	  UNIT(a_full_pool_can_shrink_but_not_grow),
 	  UNIT(a_slice_that_does_not_inflate_is_an_io_error),
 	  UNIT(only_a_writer_that_compresses_sets_the_feature))
