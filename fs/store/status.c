@@ -106,10 +106,8 @@ struct store_status *store_status(struct store *store)
 	status->margin = LAYOUT_WIDTH_MAX;
 	mutex_lock(&store->lock);
 	/* One that no file uses is about to be freed. */
-	cohorts_each(store->segments,
-		     roster_is_active(store->roster) ? COHORTS_ALL
-						     : COHORTS_USED,
-		     count, &census);
+	cohorts_each(store->segments, !roster_is_active(store->roster), count,
+		     &census);
 	status->newest_segment = segments_newest_id(store->segments);
 	if (roster_is_keyless(store->roster))
 		summary_show(store, status);

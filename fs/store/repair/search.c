@@ -111,6 +111,6 @@ void repair_backlog(struct repair *repair, struct store_backlog *backlog)
 
 	*backlog = (struct store_backlog){ 0 };
 	mutex_lock(repair->lock);
-	cohorts_each(repair->segments, COHORTS_ALL, count, &search);
+	cohorts_each(repair->segments, false, count, &search);
 	mutex_unlock(repair->lock);
 }

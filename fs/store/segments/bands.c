@@ -8,6 +8,8 @@
  */
 #include "fs/store/segments/private.h"
 
+#define TOUCHED_MAX 64
+
 unsigned band_due(struct segments *segments, uint64_t id)
 {
 	struct segment segment;
@@ -62,40 +64,24 @@ void bands_settle(struct segments *segments)
 
 	assert(mutex_is_held(segments->lock));
 	for (size_t i = 0; i < census->touched.len / sizeof(*ids); i++)
-		if (!draft_find(segments, ids[i]))
-			file(segments, ids[i]);
+		file(segments, ids[i]);
 	census->touched.len = 0;
 }
 
-/* Overwriting goes to and fro between two segments. */
-void bands_touch(struct segments *segments, uint64_t id)
+void census_relax(struct segments *segments)
 {
-	struct writer *touched = &segments->census.touched;
-	const uint64_t *ids = (const uint64_t *)touched->data;
-	size_t count = touched->len / sizeof(id);
-
-	if (!(count > 0 && ids[count - 1] == id) &&
-	    !(count > 1 && ids[count - 2] == id))
-		write_bytes(touched, &id, sizeof(id));
-}
-
-uint64_t band_next(struct segments *segments, unsigned band, uint64_t after)
-{
-	struct value value;
-	struct key key;
-	int rc;
-
-	do {
+	if (segments->census.touched.len >= TOUCHED_MAX * sizeof(uint64_t))
 		bands_settle(segments);
-		key = key_in(band, after);
-		rc = map_seek(segments->map, RECORD_AFTER, &key, KEY_MADE_BYTES,
-			      &value);
-	} while (census_mend(segments));
-	return rc ? 0 : key_number(&key, 1);
 }
 
-bool segments_have_dead(struct segments *segments)
+uint64_t band_seek(struct segments *segments, unsigned band, uint64_t after)
 {
-	return !roster_is_broken(segments->roster) &&
-	       band_next(segments, BAND_DEAD, 0);
+	struct key key = key_in(band, after);
+	struct value value;
+
+	bands_settle(segments);
+	return map_seek(segments->map, RECORD_AFTER, &key, KEY_MADE_BYTES,
+			&value)
+		       ? 0
+		       : key_number(&key, 1);
 }

@@ -10,37 +10,7 @@
 #include <errno.h>
 #include <string.h>
 
-#define TOUCHED_MAX 64
 #define CHECKED_AT_ONCE 128
-
-static void totals_add(struct census_totals *sum,
-		       const struct census_totals *part)
-{
-	sum->segments += part->segments;
-	sum->stored_bytes += part->stored_bytes;
-	sum->live_bytes += part->live_bytes;
-	sum->saved_bytes += part->saved_bytes;
-	sum->weight += part->weight;
-}
-
-void census_note(struct segments *segments, uint64_t id,
-		 const struct census_totals *change)
-{
-	struct census *census = &segments->census;
-
-	assert(mutex_is_held(segments->lock));
-	totals_add(&census->totals, change);
-	if (id <= census->checked_id)
-		totals_add(&census->checked, change);
-	census->unsaved = true;
-	bands_touch(segments, id);
-}
-
-void census_relax(struct segments *segments)
-{
-	if (segments->census.touched.len >= TOUCHED_MAX * sizeof(uint64_t))
-		bands_settle(segments);
-}
 
 void census_save(struct segments *segments)
 {
@@ -160,13 +130,20 @@ static void count_all(struct segments *segments)
 	census->counted = census->unsaved = true;
 }
 
-static void enter(void *context, const struct segment_view *view,
-		  const struct cohort *cohort)
+static void enter_cohorts(struct segments *segments)
 {
-	struct segments *segments = context;
+	struct segment segment;
+	struct cohort cohort;
+	struct key key;
 
-	ledger_count(segments->roster, &view->segment, cohort, 1);
-	segments->census.cohorts++;
+	key_start(&key, KEY_COHORT);
+	while (cohort_next(segments, &key, &cohort)) {
+		uint64_t id = cohort_next_id(segments, key_number(&key, 0), 0);
+
+		if (!segment_load(segments, id, &segment))
+			ledger_count(segments->roster, &segment, &cohort, 1);
+		segments->census.cohorts++;
+	}
 }
 
 void segments_recount(struct segments *segments)
@@ -179,7 +156,7 @@ void segments_recount(struct segments *segments)
 		rebuilds = map_rebuilds(segments->map);
 		ledger_clear(segments->roster);
 		segments->census.cohorts = 0;
-		cohorts_each(segments, COHORTS_AT_ONCE, enter, segments);
+		enter_cohorts(segments);
 	} while (rebuilds != map_rebuilds(segments->map));
 }
 
@@ -231,7 +208,7 @@ static bool check_segment(struct segments *segments, uint64_t id)
 
 	return (!sealed || cohort_has(segments, number, id)) &&
 	       band == band_filed(segments, id) &&
-	       (!band || band_next(segments, band, id - 1) == id);
+	       (!band || band_seek(segments, band, id - 1) == id);
 }
 
 /* Whether the totals are those of the full count, and of the cohorts. */

@@ -1,4 +1,4 @@
-/* What census.c, cohorts.c and bands.c share. All needs the state lock. */
+/* The counts that are kept: see census.c. All needs the state lock. */
 #pragma once
 
 #include "fs/store/segments/segments.h"
@@ -25,6 +25,7 @@ struct census {
 	struct census_totals checked;
 };
 
+void totals_add(struct census_totals *sum, const struct census_totals *part);
 /* Counts a change to a segment or its usage. It leaves the index alone. */
 void census_note(struct segments *segments, uint64_t id,
 		 const struct census_totals *change);
@@ -50,10 +51,15 @@ bool cohort_has(struct segments *segments, uint64_t number, uint64_t id);
 /* Start with a key of just KEY_COHORT. False: there is no more. */
 bool cohort_next(struct segments *segments, struct key *cursor,
 		 struct cohort *cohort);
+/* Its lowest id above `after`, or 0. */
+uint64_t cohort_next_id(struct segments *segments, uint64_t number,
+			uint64_t after);
+void cohort_add(struct cohort *sum, const struct cohort *part, int sign);
 uint64_t cohort_page_mask(struct value value);
 
 /* The band that a segment belongs in, and the one that it is in. */
 unsigned band_due(struct segments *segments, uint64_t id);
 unsigned band_filed(struct segments *segments, uint64_t id);
-void bands_touch(struct segments *segments, uint64_t id);
+/* As band_next(), whether or not the index has lost them. */
+uint64_t band_seek(struct segments *segments, unsigned band, uint64_t after);
 void bands_settle(struct segments *segments);

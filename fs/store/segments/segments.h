@@ -241,20 +241,15 @@ void segments_recount(struct segments *segments);
 /* Of those that are sealed, or 0. */
 uint64_t segments_newest_id(struct segments *segments);
 
-enum cohort_scope {
-	COHORTS_ALL,
-	COHORTS_USED,	 /* less the segments that no file uses */
-	COHORTS_AT_ONCE, /* all; the others unlock after each thousand */
-};
-
 /*
  * Calls `each` with one segment of every cohort: those with the same layout,
- * members and shard states.
+ * members and shard states. `used_only` leaves out the segments no file uses.
+ * It unlocks after each thousand.
  */
 typedef void cohort_fn(void *context, const struct segment_view *view,
 		       const struct cohort *cohort);
-void cohorts_each(struct segments *segments, enum cohort_scope scope,
-		  cohort_fn *each, void *context);
+void cohorts_each(struct segments *segments, bool used_only, cohort_fn *each,
+		  void *context);
 /*
  * As view_next(), among those that pass a test that a cohort passes as one. It
  * may unlock.

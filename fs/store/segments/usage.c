@@ -1,6 +1,5 @@
 /*
- * How many bytes of each segment extents still point to, and freeing those with
- * none.
+ * How many bytes of each segment extents still point to.
  *
  * Of a compressed segment it also counts their share of the stored bytes, slice
  * by slice: deleting zeros frees next to nothing, and deleting noise all of it.
@@ -10,7 +9,6 @@
 
 #include <errno.h>
 
-#define FREED_AT_ONCE 256
 #define COUNT_BYTES ((size_t)8)
 
 struct usage {
@@ -218,37 +216,4 @@ uint64_t usage_sealed_bytes(struct segments *segments)
 	for (struct draft *draft = segments->drafts; draft; draft = draft->next)
 		bytes -= usage_get(segments, draft->id);
 	return bytes;
-}
-
-static bool free_segment(struct segments *segments, uint64_t id)
-{
-	struct segment segment;
-	struct key key;
-
-	assert(mutex_is_held(segments->lock));
-	if (usage_get(segments, id) || roster_is_broken(segments->roster) ||
-	    segment_load(segments, id, &segment))
-		return false;
-	cohort_count(segments, &segment, -1);
-	key_make(&key, KEY_SEGMENT, id);
-	map_delete(segments->map, &key);
-	for (unsigned p = 0; p < segment.width; p++)
-		trash_shard(segments->map, &segment, p);
-	notify_freed(segments->roster, id);
-	return true;
-}
-
-int segments_free_dead(struct segments *segments)
-{
-	uint64_t id = 0;
-	int freed = 0;
-
-	mutex_lock(segments->lock);
-	map_begin(segments->map);
-	while (roster_is_active(segments->roster) && freed < FREED_AT_ONCE &&
-	       (id = band_next(segments, BAND_DEAD, id)))
-		freed += free_segment(segments, id);
-	if (freed)
-		space_update(segments->roster);
-	return segments_end_change(segments, freed);
 }
