@@ -189,6 +189,11 @@ static int wind_down(struct store *store)
 	return rc ? rc : journal_mark_clean(store->journal) == 0;
 }
 
+void store_wind_up(struct store *store)
+{
+	roster_stop(store->roster);
+}
+
 int store_close(struct store *store)
 {
 	upkeep_stop(store);

@@ -143,6 +143,11 @@ int store_open(struct backend *const *backends, unsigned count,
 	       const uint8_t *id, const struct store_options *options,
 	       struct store **opened, struct error *error);
 
+/*
+ * Says that it is about to be closed. Its upkeep ends, and so do long listings
+ * and checkpoints that others wait for, with -ECANCELED.
+ */
+void store_wind_up(struct store *store);
 /* Makes everything durable and frees the store, also when it fails. */
 int store_close(struct store *store);
 /* Frees the store with no further write, as a crash would. */

@@ -192,6 +192,13 @@ void mishap_descriptors(struct sim *sim)
 	expect_none_blamed(sim);
 	sim->starved = false;
 	sim_reset_faults(sim);
+	/* A rotten index can be built again only while the backends answer. */
+	if (sim->trial.plan.shrink &&
+	    strstr(owner_look(sim).text, "could not be built again")) {
+		rig_close(sim->rig);
+		sim_reopen(sim);
+		sim_settle(sim);
+	}
 	/* The threads of a mount would try again by themselves. */
 	store_probe(sim->rig->store);
 	sim_tick(sim);

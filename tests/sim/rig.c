@@ -205,6 +205,7 @@ static struct store *detach(struct rig *rig)
 {
 	struct store *store = rig->store;
 
+	store_wind_up(store);
 	recovery_free(rig->recovery);
 	tree_close(rig->tree);
 	rig->store = NULL;

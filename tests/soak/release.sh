@@ -66,6 +66,27 @@ test_both_write_one_pool_in_turn() {
 	released pool_check tank.conf source
 }
 
+test_it_reads_deltas_and_leaves_no_index_to_mistake() {
+	local turn end
+	released filled_pool raid6 d{1..5}
+	mkdir source/many mnt/data/many
+	touch {source,mnt/data}/many/{1..6000}
+	released pool_unmount mnt
+	for end in pool_unmount pool_crash; do
+		for turn in {1..9}; do
+			pool_mount tank.conf mnt
+			rm -f {source,mnt/data}/many/"$turn"1?
+			pool_unmount mnt
+			take_turn "$turn" $end
+		done
+		compgen -G 'd1/journal-cccc*' >/dev/null || fail "there is no delta"
+		released take_turn 10 $end
+		take_turn 11 pool_unmount
+	done
+	expect_status 0 released ncfs scrub tank.conf
+	released pool_check tank.conf source
+}
+
 test_each_keeps_the_other_out() {
 	small_pool raid5 d{1..3}
 	cp tank.conf other.conf

@@ -12,6 +12,8 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#define LINE_FIRST_MS 5000
+#define LINE_GAP_MS_MAX (10 * 60 * 1000)
 #define REDRAW_MS 100
 #define CELLS_MAX 30
 
@@ -93,6 +95,17 @@ void progress_bar_log(const struct progress_bar *bar, uint64_t done,
 
 	log_info("%s: %s", bar->label, text);
 	free(text);
+}
+
+void progress_bar_tell(struct progress_bar *bar, uint64_t done, uint64_t total)
+{
+	uint64_t now = clock_ms();
+
+	if (progress_bar_show(bar, done, total) ||
+	    now < MAX(bar->line_ms, bar->since_ms + LINE_FIRST_MS))
+		return;
+	bar->line_ms = now + MIN(now - bar->since_ms, LINE_GAP_MS_MAX);
+	progress_bar_log(bar, done, total);
 }
 
 void progress_bar_clear(struct progress_bar *bar)

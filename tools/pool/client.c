@@ -21,8 +21,6 @@
 /* A killed holder loses its socket and its claims at different times. */
 #define DYING_WAIT_MS 2000
 #define SILENT_WAIT_MS 3000
-#define LINE_FIRST_MS 5000
-#define LINE_GAP_MS_MAX (10 * 60 * 1000)
 
 static volatile sig_atomic_t interrupted;
 
@@ -209,27 +207,13 @@ int pool_reach(const struct pool_file *file, const struct pool_access *access,
 	}
 }
 
-/* A bar on a terminal; elsewhere a line now and then, ever less often. */
-struct display {
-	struct progress_bar bar;
-	uint64_t started_ms, line_ms;
-};
-
-static void show_progress(struct display *display,
+static void show_progress(struct progress_bar *bar,
 			  const struct task_progress *progress)
 {
-	uint64_t done = progress->done, total = progress->total;
-	uint64_t now = clock_ms();
-
-	display->bar.label = progress->label;
-	display->bar.counts = progress->counts;
-	if (!display->bar.label || !total ||
-	    progress_bar_show(&display->bar, done, total) ||
-	    now < display->line_ms)
-		return;
-	display->line_ms =
-		now + MIN(now - display->started_ms, LINE_GAP_MS_MAX);
-	progress_bar_log(&display->bar, done, total);
+	bar->label = progress->label;
+	bar->counts = progress->counts;
+	if (bar->label && progress->total)
+		progress_bar_tell(bar, progress->done, progress->total);
 }
 
 /* Reads the replies up to the last, and returns the code in it. */
@@ -237,21 +221,20 @@ static int reply_await(struct channel *channel, enum request_kind kind,
 		       struct pool_result *result, struct error *error)
 {
 	const struct schema *schema = reply_schema(kind);
-	struct display display = { .started_ms = clock_ms() };
+	struct progress_bar bar = { .since_ms = clock_ms() };
 	struct reply reply = { 0 };
 	int rc = 0;
 
-	display.line_ms = display.started_ms + LINE_FIRST_MS;
 	while ((!rc || rc == -EAGAIN) && !reply.last) {
 		if (interrupted)
 			shutdown(channel->fd, SHUT_WR);
 		if (reply.progress)
-			show_progress(&display, reply.progress);
+			show_progress(&bar, reply.progress);
 		schema_free(schema, &reply);
 		reply = (struct reply){ 0 };
 		rc = channel_receive(channel, TICK_MS, schema, &reply);
 	}
-	progress_bar_clear(&display.bar);
+	progress_bar_clear(&bar);
 	if (rc)
 		return error_set(error, -EPIPE,
 				 "process %d, which held the pool, has died: "

@@ -5,6 +5,7 @@
 #include "fs/store/compression.h"
 #include "fs/store/features.h"
 #include "fs/store/tiers.h"
+#include "tools/common/progress.h"
 #include "tools/config/address.h"
 #include "tools/pool/backends.h"
 #include "tools/pool/passphrase.h"
@@ -17,6 +18,7 @@
 
 /* Someone is waiting for a look at the pool, and loses nothing by a timeout. */
 #define LOOK_DEADLINE_MS 10000
+#define BUILDING_QUIET_MS 500
 
 const struct member_status *member_at(const struct store_status *status,
 				      const char *address)
@@ -181,11 +183,23 @@ static int open_unlocking(const struct pool_file *file, const uint8_t *id,
 	return rc ? rc : open_backends(file, id, options, store, error);
 }
 
+static void show_building(void *context, uint64_t done, uint64_t total)
+{
+	struct progress_bar *bar = context;
+
+	if (done == total)
+		progress_bar_clear(bar);
+	else if (clock_ms() > bar->since_ms + BUILDING_QUIET_MS)
+		progress_bar_tell(bar, done, total);
+}
+
 int pool_open_store(const struct pool_file *file, const uint8_t *id,
 		    const struct pool_access *access, struct store **store,
 		    struct error *error)
 {
 	char notes[POOL_NOTES_MAX];
+	struct progress_bar bar = { .label = "building the index",
+				    .since_ms = clock_ms() };
 	struct store_options options = {
 		.notes = access->read_only ? NULL : notes,
 		.read_only = access->read_only,
@@ -195,6 +209,8 @@ int pool_open_store(const struct pool_file *file, const uint8_t *id,
 		.memory_bytes = file->memory_bytes,
 		.hot = pool_file_hot(file),
 		.compress_level = pool_file_compression(file),
+		.progress = show_building,
+		.progress_context = &bar,
 	};
 	char *cache_dir;
 	int rc = cache_dir_find(&cache_dir, error);
@@ -229,6 +245,7 @@ int pool_open_store(const struct pool_file *file, const uint8_t *id,
 	timed.deadline_ms = options.deadline_ms;
 	rc = open_unlocking(&timed, id, need_of(access), &options, store,
 			    error);
+	progress_bar_clear(&bar);
 	free(holder);
 	free(cache_dir);
 	return rc;
@@ -337,6 +354,7 @@ int pool_close(struct pool *pool, struct error *error)
 	struct pool_file file;
 	struct error pruning;
 
+	store_wind_up(pool->store);
 	recovery_free(pool->recovery);
 	if (pool_prune(pool, &pruning))
 		log_warning("%s", pruning.text);

@@ -145,9 +145,7 @@ void index_close(struct index *index, bool keep)
 {
 	btree_free(index->damaged);
 	btree_free(index->tree);
-	if (index->pager && keep && index->serial && !index->failed)
-		pager_trim(index->pager);
-	else if (index->pager)
+	if (index->pager && (!keep || !index->serial || index->failed))
 		cache_discard(index->cache);
 	if (index->pager)
 		pager_free(index->pager);
@@ -200,7 +198,7 @@ static bool attempt(struct index *index, int *rc, unsigned *tries)
 	if (*tries == 2 && index->rebuild && !index->rebuilding &&
 	    rebuild(index))
 		return true;
-	*rc = fail(index, "it is damaged");
+	*rc = fail(index, "it is damaged, and could not be built again");
 	return false;
 }
 
@@ -389,6 +387,11 @@ void index_save_end(struct index *index, struct index_save *save)
 	index->serial += save->written;
 	free(save->used.data);
 	free(save);
+}
+
+void index_trim(struct index *index)
+{
+	pager_trim(index->pager);
 }
 
 int index_open_scratch(const struct index *index, struct pager **pager,

@@ -88,6 +88,9 @@ void index_save_end(struct index *index, struct index_save *save);
 /* Does a little of what the first would. Returns how many such steps remain. */
 uint64_t index_write_ahead(struct index *index);
 
+/* Gives the disk back what the last save does not need of the file's end. */
+void index_trim(struct index *index);
+
 /* An empty tree beside the index, which is gone once its pager is freed. */
 int index_open_scratch(const struct index *index, struct pager **pager,
 		       struct btree **tree);

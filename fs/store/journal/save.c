@@ -250,4 +250,5 @@ void journal_save_if_due(struct journal *journal)
 void journal_save_on_close(struct journal *journal)
 {
 	save(journal, false);
+	index_trim(journal->index);
 }

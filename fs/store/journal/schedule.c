@@ -261,6 +261,14 @@ static bool is_wanted(struct journal *journal, enum checkpoint_reason reason)
 
 int checkpoint_if(struct journal *journal, enum checkpoint_reason reason)
 {
+	/* Who needs none does not wait for one that is being written. */
+	mutex_lock(journal->lock);
+
+	bool wanted = is_wanted(journal, reason);
+
+	mutex_unlock(journal->lock);
+	if (!wanted)
+		return 0;
 	mutex_lock(&journal->checkpoint_lock);
 	mutex_lock(journal->lock);
 

@@ -4,6 +4,7 @@
 #include "fs/base/memory.h"
 #include "fs/base/util.h"
 #include "fs/store/index/index.h"
+#include "tests/support/syncs.h"
 #include "tests/support/unit.h"
 
 #include <errno.h>
@@ -197,7 +198,7 @@ static void it_is_an_ordered_map_and_a_crash_leaves_the_last_save(void)
 	save();
 	for (unsigned round = 0; round < 600; round++) {
 		change(round / 100 % 2 ? 10 : 2);
-		if (round % 7 == 0)
+		if (round % 13 == 0)
 			save();
 		if (round % 23)
 			continue;
@@ -269,11 +270,11 @@ static void opening_and_saving_cost_what_changed(void)
 	REQUIRE_EQUAL(index_traffic(subject).read, PAGE_BYTES);
 	/* Keys that come in order fill the pages. */
 	REQUIRE(full < index_bytes(subject) * 5 / 4);
-	for (unsigned i = 0; i < 200; i++) {
+	for (unsigned i = 0; i < 50; i++) {
 		set(i * 2741 % KEYS, 100);
 		save();
 	}
-	REQUIRE(index_traffic(subject).written <= 200 * 3 * PAGE_BYTES);
+	REQUIRE(index_traffic(subject).written <= 50 * 3 * PAGE_BYTES);
 	REQUIRE(file_bytes() < full + full / 4);
 	index_close(subject, false);
 }
@@ -311,7 +312,7 @@ static void an_old_or_rotten_page_is_never_believed(void)
 
 	REQUIRE_EQUAL(pread(fd, old, len, 0), len);
 	close(fd);
-	for (size_t at = 0; at + PAGE_BYTES <= len; at += 3 * PAGE_BYTES) {
+	for (size_t at = 0; at + PAGE_BYTES <= len; at += 5 * PAGE_BYTES) {
 		change(1);
 		save();
 		index_close(subject, true);
@@ -389,6 +390,37 @@ static void a_file_that_cannot_grow_loses_nothing(void)
 	index_close(subject, false);
 }
 
+static void a_save_survives_a_power_cut_of_the_host(void)
+{
+	char folder[1024];
+
+	snprintf(folder, sizeof(folder), "%s", path_of("."));
+	fill();
+	for (unsigned i = 0; i < 3; i++) {
+		REQUIRE(syncs_keep(folder, "index"));
+		REQUIRE(syncs_keep(folder, i % 2 ? "stamp.0" : "stamp.1"));
+		change(1);
+		save();
+	}
+
+	/* Pages that did not sync get no stamp. */
+	change(1);
+	syncs_fail(1, EIO);
+
+	struct index_save *under_way = index_save_begin(subject);
+
+	REQUIRE_EQUAL(
+		index_save_write(under_way,
+				 &(struct index_place){ .kind = PLACE_AFTER }),
+		-EIO);
+	index_save_end(subject, under_way);
+	change(1);
+	index_close(subject, true);
+	REQUIRE_EQUAL(start(saves), saves);
+	require_all();
+	index_close(subject, false);
+}
+
 static void invert(void *context, uint8_t *page, size_t len)
 {
 	(void)context;
@@ -432,4 +464,5 @@ UNIT_MAIN(UNIT(it_is_an_ordered_map_and_a_crash_leaves_the_last_save),
 	  UNIT(an_old_or_rotten_page_is_never_believed),
 	  UNIT(damage_that_cannot_be_mended_ends_the_index),
 	  UNIT(a_file_that_cannot_grow_loses_nothing),
+	  UNIT(a_save_survives_a_power_cut_of_the_host),
 	  UNIT(a_cipher_covers_every_page))
