@@ -597,7 +597,8 @@ and *needs_remount*, a list of keys.
 *NCFS_CACHE_DIR*
 	Where the index is kept. The default is _$XDG_CACHE_HOME/ncfs_, or else
 	_/var/cache/ncfs_ for root and _~/.cache/ncfs_ for others. It must be on a
-	local file system. Deleting an index costs one rebuild of it from the pool.
+	local file system. It outlasts a crash. Deleting it costs one rebuild from the
+	pool, which shows its progress and goes on where it stopped.
 
 *CREDENTIALS_DIRECTORY*
 	Set by systemd. The passphrase is the credential *ncfs.passphrase.*_ID_, with the

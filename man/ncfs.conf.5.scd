@@ -72,7 +72,8 @@ credentials = /etc/ncfs/offsite.credentials
 *memory* = _SIZE_
 	Half of it is for segments on their way to the backends, of which there are
 	one to eight. Three eighths are for reading ahead, and buckets share a
-	further quarter for small reads. It is no limit on the process: reads, repairs and the index come on top. Default 128M;
+	further quarter for small reads. The index keeps a third as much in memory, and a checkpoint
+	a sixth. It is no limit on the process: those, reads and repairs come on top. Default 128M;
 	at least 16M.
 
 *on-change* = _COMMAND_
