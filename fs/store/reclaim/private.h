@@ -17,6 +17,7 @@ struct reclaim {
 	uint64_t expire_id;	  /* likewise: whose epochs the cursor is in */
 	struct key expire_cursor; /* likewise */
 	struct mutex sweep_lock, reap_lock;
+	atomic_uint inventories; /* that wait to sweep every member */
 
 	struct mutex clean_lock; /* for these: */
 	/* The map's last change when a search found nothing. */

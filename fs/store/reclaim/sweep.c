@@ -25,8 +25,15 @@ struct piece {
 	int folder; /* of those shards; -1: all */
 };
 
+enum sweep_scope {
+	UNLISTED,
+	DUE,
+	ALL,
+};
+
 struct sweep {
 	struct reclaim *reclaim;
+	enum sweep_scope scope;
 	int place;
 	uint32_t member;
 	bool removing;
@@ -318,6 +325,9 @@ static int remove_shards(struct inventory *inventory, const size_t *strays,
 
 static int check_time(const struct sweep *sweep)
 {
+	/* That does the same and more, and someone is waiting for it. */
+	if (sweep->scope != ALL && sweep->reclaim->inventories)
+		return -ECANCELED;
 	return (sweep->until_ms
 			? clock_ms() < sweep->until_ms
 			: !roster_is_interrupted(sweep->reclaim->roster))
@@ -449,8 +459,8 @@ static int sweep_pieces(struct sweep *sweep, int *removal_rc)
 	return sweep->until_ms ? -ECANCELED : sweep_folders(sweep, removal_rc);
 }
 
-static int sweep_member(struct reclaim *reclaim, int place, bool removing,
-			uint64_t until_ms)
+static int sweep_member(struct reclaim *reclaim, int place,
+			enum sweep_scope scope, uint64_t until_ms)
 {
 	struct roster *roster = reclaim->roster;
 	int removal_rc = 0;
@@ -462,7 +472,8 @@ static int sweep_member(struct reclaim *reclaim, int place, bool removing,
 		.reclaim = reclaim,
 		.place = place,
 		.member = roster_label(roster)->members[place].id,
-		.removing = removing && roster_is_active(roster) &&
+		.scope = scope,
+		.removing = scope != UNLISTED && roster_is_active(roster) &&
 			    !roster_is_broken(roster) &&
 			    roster_online(roster) & BIT(place),
 		.until_ms = until_ms,
@@ -484,12 +495,6 @@ static int sweep_member(struct reclaim *reclaim, int place, bool removing,
 	mutex_unlock(reclaim->lock);
 	return rc;
 }
-
-enum sweep_scope {
-	UNLISTED,
-	DUE,
-	ALL,
-};
 
 static uint64_t find_members(struct reclaim *reclaim, enum sweep_scope scope)
 {
@@ -521,10 +526,11 @@ static int sweep_members(struct reclaim *reclaim, enum sweep_scope scope,
 
 	if (!due)
 		return 0;
+	reclaim->inventories += scope == ALL;
 	mutex_lock(&reclaim->sweep_lock);
+	reclaim->inventories -= scope == ALL;
 	FOR_BITS (i, find_members(reclaim, scope)) {
-		int one = sweep_member(reclaim, (int)i, scope != UNLISTED,
-				       until_ms);
+		int one = sweep_member(reclaim, (int)i, scope, until_ms);
 
 		if (one == -ECANCELED)
 			break;
