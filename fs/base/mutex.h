@@ -12,6 +12,7 @@
 struct mutex {
 	pthread_mutex_t inner;
 	_Atomic pthread_t owner; /* 0: none */
+	atomic_uint waiters;
 };
 
 /* By this thread. */
@@ -30,12 +31,17 @@ static inline void mutex_init(struct mutex *mutex)
 {
 	pthread_mutex_init(&mutex->inner, NULL);
 	mutex_set_owner(mutex, 0);
+	mutex->waiters = 0;
 }
 
 static inline void mutex_lock(struct mutex *mutex)
 {
 	assert(!mutex_is_held(mutex));
-	pthread_mutex_lock(&mutex->inner);
+	if (pthread_mutex_trylock(&mutex->inner)) {
+		mutex->waiters++;
+		pthread_mutex_lock(&mutex->inner);
+		mutex->waiters--;
+	}
 	mutex_set_owner(mutex, pthread_self());
 }
 
@@ -44,6 +50,17 @@ static inline void mutex_unlock(struct mutex *mutex)
 	assert(mutex_is_held(mutex));
 	mutex_set_owner(mutex, 0);
 	pthread_mutex_unlock(&mutex->inner);
+}
+
+/*
+ * It is not fair: a thread that locks it over and over keeps the others out.
+ * Such a thread calls this in between.
+ */
+static inline void mutex_give_way(struct mutex *mutex)
+{
+	assert(!mutex_is_held(mutex));
+	if (mutex->waiters)
+		clock_sleep_ms(1);
 }
 
 /* Locks it unless this thread has. Give the result to mutex_restore(). */

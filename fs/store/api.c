@@ -237,6 +237,11 @@ int store_balance(struct store *store)
 	return repair_balance(store->repair);
 }
 
+void store_give_way(struct store *store)
+{
+	mutex_give_way(&store->lock);
+}
+
 int store_end(struct store *store, int rc)
 {
 	store->visits++;

@@ -99,6 +99,8 @@ int store_begin(struct store *store, enum store_intent intent,
  * dropped whole, and the store takes no other.
  */
 int store_end(struct store *store, int rc);
+/* Between the changes of long work: lets those that wait go first. */
+void store_give_way(struct store *store);
 
 /*
  * Inside a change or a read: withholds this many bytes of data in all, from df

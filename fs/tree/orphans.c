@@ -15,6 +15,7 @@
  * overtake that message. One that is still held after this long is in use.
  */
 #define FORGET_WAIT_MS 200
+#define STEP_EXTENTS 128    /* which take under a millisecond */
 #define SPACE_WAIT_MS 10000 /* a write, before it reports ENOSPC */
 
 void inode_hold(struct tree *tree, const struct inode *inode, unsigned count)
@@ -135,7 +136,7 @@ static bool orphan_step(struct tree *tree, struct inode *inode, bool unheld)
 	if (doomed)
 		inode->size = 0;
 
-	bool finished = inode_trim(tree, inode, TREE_BATCH_EXTENTS);
+	bool finished = inode_trim(tree, inode, STEP_EXTENTS);
 
 	if (doomed && finished)
 		inode_delete(tree, inode);
@@ -159,6 +160,8 @@ static int orphan_finish(struct tree *tree, uint64_t ino, bool unheld)
 		if (!rc)
 			finished = orphan_step(tree, &inode, unheld);
 		rc = store_end(tree->store, rc);
+		if (!finished)
+			store_give_way(tree->store);
 	}
 	if (rc == -ENOSPC) {
 		pthread_mutex_lock(&tree->lock);

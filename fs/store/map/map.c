@@ -4,9 +4,6 @@
 #include "fs/store/map/private.h"
 
 #include <errno.h>
-#include <unistd.h>
-
-#define GIVE_WAY_US 20
 
 struct map *map_new(struct mutex *lock, struct index *index,
 		    struct roster *roster)
@@ -111,11 +108,10 @@ void map_relax(struct map *map)
 		map_fail(map);
 }
 
-/* The lock is not fair, so only a pause lets a waiter have it. */
 void map_give_way(struct map *map)
 {
 	mutex_unlock(map->lock);
-	usleep(GIVE_WAY_US);
+	mutex_give_way(map->lock);
 	mutex_lock(map->lock);
 }
 

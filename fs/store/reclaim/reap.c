@@ -10,6 +10,7 @@
 #define TRASH_AMPLE 2048
 /* With this many, as from a conversion, removing no longer yields. */
 #define TRASH_URGENT 32768
+#define FREED_A_FLUSH 256 /* segments */
 #define SPACE_LOOK_MS 100
 
 /* Removes a few of the objects that were due at the change `durable`. */
@@ -46,8 +47,10 @@ int reclaim_trash(struct reclaim *reclaim, bool now)
 
 	mutex_lock(&reclaim->reap_lock);
 
-	int rc = segments_free_dead(reclaim->segments);
+	int rc = 1;
 
+	for (int freed = 0; rc > 0 && freed < FREED_A_FLUSH; freed += rc)
+		rc = segments_free_dead(reclaim->segments);
 	mutex_lock(reclaim->lock);
 	now &= trash_count(reclaim->map) > 0;
 	mutex_unlock(reclaim->lock);
@@ -118,6 +121,7 @@ int reclaim_step(struct reclaim *reclaim)
 	note_room(reclaim, removed,
 		  (size_t)removed < count ? SPACE_LOOK_MS : 0);
 	mutex_unlock(&reclaim->reap_lock);
+	mutex_give_way(reclaim->lock);
 	if (freed || removed)
 		return freed < 0 ? freed : 1;
 	/* The rest of a large deletion need not await the timer. */

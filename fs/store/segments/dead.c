@@ -1,7 +1,7 @@
 /* Frees the segments that no file uses. */
 #include "fs/store/segments/private.h"
 
-#define FREED_AT_ONCE 256
+#define FREED_AT_ONCE 64
 
 bool segments_have_dead(struct segments *segments)
 {
