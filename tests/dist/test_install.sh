@@ -51,7 +51,7 @@ test_completion() {
 	expect_equal "$(offers 'ncfs set tank.conf key=ta')" tank.conf
 	expect_equal "$(offers 'ncfs create p --layout raidz')" 'raidz1 raidz2 raidz3'
 	expect_equal "$(offers 'ncfs status ta')" tank.conf
-	expect_equal "$(offers 'ncfs status tank.conf --p')" --prometheus
+	expect_equal "$(offers 'ncfs status tank.conf --pr')" --prometheus
 	expect_equal "$(offers 'ncfs create p --layout em')" 'embr embr:'
 	expect_equal "$(offers 'ncfs mount p m -o de')" degraded
 	expect_equal "$(offers 'ncfs-repair p --order ')" 'hot sequential'
