@@ -27,7 +27,11 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#define READ_AHEAD_KIB 4096
+/* More requests at once than there are processors only get in each other's way.
+ */
+#define READ_AHEAD_KIB_A_PROCESSOR 512
+#define READ_AHEAD_KIB_MIN 1024
+#define READ_AHEAD_KIB_MAX 4096
 
 struct mount {
 	struct served served;
@@ -149,7 +153,11 @@ static void read_ahead_raise(const struct served *served)
 	FILE *file = fopen(path, "we");
 
 	if (file) {
-		fprintf(file, "%d\n", READ_AHEAD_KIB);
+		long kib = READ_AHEAD_KIB_A_PROCESSOR *
+			   sysconf(_SC_NPROCESSORS_ONLN);
+
+		fprintf(file, "%ld\n",
+			MIN(MAX(kib, READ_AHEAD_KIB_MIN), READ_AHEAD_KIB_MAX));
 		fclose(file);
 	}
 }

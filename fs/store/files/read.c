@@ -7,6 +7,12 @@
 #include <errno.h>
 #include <string.h>
 
+/* Two are usually a stream that crosses into the next segment. */
+#define SCATTERED_SPANS 3
+#define EXPECTED_SPANS_MAX 32
+/* For less, a thread costs more than it saves on a fast disk. */
+#define EXPECTED_BYTES_MIN (32 * KIB)
+
 struct span {
 	uint64_t segment;
 	uint32_t offset, len;
@@ -18,6 +24,7 @@ struct extents_read {
 	struct files *files;
 	size_t len;
 	struct writer spans;
+	struct writer later; /* those of the read that is likely to follow */
 	int rc;
 };
 
@@ -31,16 +38,17 @@ int files_locate(struct files *files, uint64_t file, uint64_t at,
 		  : extent_locate(files, &extent, MAX(at, extent.at), piece);
 }
 
-struct extents_read *files_read_start(struct files *files, uint64_t file,
-				      uint64_t at, size_t len)
+static size_t span_count(const struct writer *spans)
 {
-	struct extents_read *read = memory_new(1, sizeof(*read));
+	return spans->len / sizeof(struct span);
+}
+
+static int spans_find(struct files *files, uint64_t file, uint64_t at,
+		      size_t len, struct writer *spans)
+{
 	struct extent extent = { 0 }, piece = { 0 };
 	uint64_t end = at + len;
 
-	assert(mutex_is_held(files->lock));
-	read->files = files;
-	read->len = len;
 	for (uint64_t from = at; from < end; from = piece.at + piece.len) {
 		int rc = from < extent.at + extent.len
 				 ? 0
@@ -50,10 +58,8 @@ struct extents_read *files_read_start(struct files *files, uint64_t file,
 		if (!rc)
 			rc = extent_locate(files, &extent, MAX(from, extent.at),
 					   &piece);
-		if (rc == -EIO)
-			read->rc = rc;
 		if (rc)
-			break;
+			return rc == -EIO ? rc : 0;
 
 		struct span span = {
 			.segment = piece.segment,
@@ -62,10 +68,37 @@ struct extents_read *files_read_start(struct files *files, uint64_t file,
 			.out = (uint32_t)(piece.at - at),
 		};
 
-		span.draft = drafts_hold(files->segments, span.segment,
-					 (uint64_t)span.offset + span.len);
-		write_bytes(&read->spans, &span, sizeof(span));
+		write_bytes(spans, &span, sizeof(span));
 	}
+	return 0;
+}
+
+struct extents_read *files_read_start(struct files *files, uint64_t file,
+				      uint64_t at, size_t len)
+{
+	struct extents_read *read = memory_new(1, sizeof(*read));
+
+	assert(mutex_is_held(files->lock));
+	read->files = files;
+	read->len = len;
+	read->rc = spans_find(files, file, at, len, &read->spans);
+
+	struct span *spans = (struct span *)read->spans.data;
+	size_t count = span_count(&read->spans);
+
+	for (size_t i = 0; i < count; i++)
+		spans[i].draft =
+			drafts_hold(files->segments, spans[i].segment,
+				    (uint64_t)spans[i].offset + spans[i].len);
+	if (read->rc || count < SCATTERED_SPANS)
+		return read;
+	/* No stream through the segments shows where such a reader goes next.
+	 */
+	if (file == files->scattered_file && at == files->scattered_end &&
+	    len / count >= EXPECTED_BYTES_MIN)
+		read->rc = spans_find(files, file, at + len, len, &read->later);
+	files->scattered_file = file;
+	files->scattered_end = at + len;
 	return read;
 }
 
@@ -118,11 +151,27 @@ static int read_span_of(struct files *files, const struct span *span,
 	return rc;
 }
 
+/* Has threads fetch them together. A draft has no view, and needs none. */
+static void expect(struct files *files, const struct writer *list)
+{
+	const struct span *spans = (const struct span *)list->data;
+	struct segment_view *view;
+
+	for (size_t i = 0; i < MIN(span_count(list), EXPECTED_SPANS_MAX); i++)
+		if (spans[i].len >= EXPECTED_BYTES_MIN &&
+		    !view_open(files->segments, spans[i].segment, &view))
+			view_expect_plain(view, spans[i].offset, spans[i].len);
+}
+
 static int assemble(const struct extents_read *read, const struct span *spans,
 		    size_t count, uint8_t *out)
 {
 	size_t filled = 0;
 
+	if (count >= SCATTERED_SPANS) {
+		expect(read->files, &read->spans);
+		expect(read->files, &read->later);
+	}
 	for (size_t i = 0; i < count; i++) {
 		struct buffer *part;
 		size_t skip;
@@ -143,7 +192,7 @@ int extents_read_finish(struct extents_read *read, struct buffer **buffer,
 			const uint8_t **bytes)
 {
 	const struct span *spans = (const struct span *)read->spans.data;
-	size_t count = read->spans.len / sizeof(*spans);
+	size_t count = span_count(&read->spans);
 	struct buffer *result = NULL;
 	size_t skip = 0;
 	int rc = read->rc;
@@ -157,6 +206,7 @@ int extents_read_finish(struct extents_read *read, struct buffer **buffer,
 	for (size_t i = 0; i < count; i++)
 		buffer_drop(spans[i].draft);
 	free(read->spans.data);
+	free(read->later.data);
 	free(read);
 	if (rc)
 		buffer_drop(result);

@@ -247,3 +247,11 @@ int view_read_ahead(struct segment_view *view, uint32_t at, uint32_t len,
 	return chunks_read(view->segments->ahead->chunks, view, at, len, out,
 			   skip);
 }
+
+void view_expect(struct segment_view *view, uint32_t at, uint32_t len)
+{
+	if (view->segments->options->manual)
+		view_close(view);
+	else
+		chunks_expect(view->segments->ahead->chunks, view, at, len);
+}

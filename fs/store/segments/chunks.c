@@ -169,6 +169,7 @@ bool chunks_add(struct chunks *chunks, uint64_t reader,
 		.at = at,
 		.len = len,
 		.loading = true,
+		.passed = !reader,
 		.listed = true,
 		.wanted_ms = clock_ms(),
 	};
@@ -216,6 +217,20 @@ static struct chunk *find(const struct chunks *chunks,
 		    (!first || chunk->at < first->at))
 			first = chunk;
 	return first;
+}
+
+void chunks_expect(struct chunks *chunks, struct segment_view *view,
+		   uint32_t at, uint32_t len)
+{
+	mutex_lock(&chunks->lock);
+
+	bool coming = find(chunks, &view->segment, at, at + len);
+
+	mutex_unlock(&chunks->lock);
+	if (coming)
+		view_close(view);
+	else
+		chunks_add(chunks, 0, view, at, len);
 }
 
 /* Reads of compressed data overlap, and those bytes count once. */

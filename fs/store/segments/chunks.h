@@ -15,11 +15,15 @@ void chunks_stop(struct chunks *chunks);
 void chunks_free(struct chunks *chunks);
 
 /*
- * Starts to read a range for `reader`, which is any number. It takes the view
+ * Starts to read a range for `reader`, which is not 0. It takes the view
  * over. False: other readers' chunks leave no room.
  */
 bool chunks_add(struct chunks *chunks, uint64_t reader,
 		struct segment_view *view, uint32_t at, uint32_t len);
+/* The same for one read that is about to come, unless a chunk has some of it.
+ */
+void chunks_expect(struct chunks *chunks, struct segment_view *view,
+		   uint32_t at, uint32_t len);
 /*
  * Says where a reader has got to: what lies before may give way to new chunks.
  * Returns the bytes that it has from there on.

@@ -193,17 +193,25 @@ static int read_stored(struct segment_view *view, bool afresh, uint32_t at,
 		      : view_read_ahead(view, at, len, out, skip);
 }
 
+/* Where the plain bytes are stored. Returns the length. */
+static uint32_t locate(const struct slices *slices, uint32_t from, uint32_t to,
+		       uint32_t *at)
+{
+	struct slice last = trim(slice_at(slices, to - 1), from, to);
+
+	*at = trim(slice_at(slices, from), from, to).at;
+	return last.at + last.len - *at;
+}
+
 static int fetch(const struct reading *reading)
 {
 	const struct slices *slices = &reading->view->segment.slices;
 	struct slice first = slice_at(slices, reading->from);
-	struct slice last = trim(slice_at(slices, reading->to - 1),
-				 reading->from, reading->to);
-	uint32_t at = trim(first, reading->from, reading->to).at;
+	uint32_t at, len = locate(slices, reading->from, reading->to, &at);
 	struct buffer *stored;
 	size_t skip;
-	int rc = read_stored(reading->view, reading->afresh, at,
-			     last.at + last.len - at, &stored, &skip);
+	int rc = read_stored(reading->view, reading->afresh, at, len, &stored,
+			     &skip);
 
 	if (!rc)
 		rc = inflate_all(reading, first, stored->data + skip);
@@ -242,6 +250,15 @@ int view_read_plain(struct segment_view *view, uint32_t at, uint32_t len,
 		    struct buffer **out, size_t *skip)
 {
 	return read_plain(view, at, len, false, out, skip);
+}
+
+void view_expect_plain(struct segment_view *view, uint32_t at, uint32_t len)
+{
+	const struct slices *slices = &view->segment.slices;
+
+	if (slices->level && (uint64_t)at + len <= slices->plain_bytes)
+		len = locate(slices, at, at + len, &at);
+	view_expect(view, at, len);
 }
 
 int view_read_afresh(struct segment_view *view, uint32_t at, uint32_t len,

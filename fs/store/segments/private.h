@@ -166,6 +166,8 @@ bool pace_is_seekless(const struct segment_view *view);
 
 struct ahead *ahead_new(uint64_t bytes_max);
 void ahead_free(struct ahead *ahead);
+/* view_expect_plain(), for stored bytes. */
+void view_expect(struct segment_view *view, uint32_t at, uint32_t len);
 struct slice_cache *slice_cache_new(void);
 void slice_cache_free(struct slice_cache *cache);
 

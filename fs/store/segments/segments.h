@@ -98,7 +98,10 @@ int view_read(struct segment_view *view, uint32_t at, uint32_t len,
 /* The same for the plain bytes, which extents point to. */
 int view_read_plain(struct segment_view *view, uint32_t at, uint32_t len,
 		    struct buffer **out, size_t *skip);
-/* As that, but all from the backends, so that it finds what is lost. */
+/* Has a thread fetch what such a read will need. It takes the view over. */
+void view_expect_plain(struct segment_view *view, uint32_t at, uint32_t len);
+/* As view_read_plain(), but all from the backends, so that it finds what is
+ * lost. */
 int view_read_afresh(struct segment_view *view, uint32_t at, uint32_t len,
 		     struct buffer **out, size_t *skip);
 /*

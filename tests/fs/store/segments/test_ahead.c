@@ -1,5 +1,6 @@
 /* Read-ahead, by the calls and bytes that reach the backends. */
 #include "codec/random.h"
+#include "fs/base/clock.h"
 #include "fs/base/util.h"
 #include "fs/base/workers.h"
 #include "fs/store/compression.h"
@@ -8,6 +9,7 @@
 #include "tests/support/unit.h"
 
 #include <errno.h>
+#include <string.h>
 
 #define FILES 60
 #define STEP_BYTES 1000
@@ -121,6 +123,64 @@ static void a_chunk_that_fails_costs_only_the_lost_bytes(void)
 	fixture_end(&pool);
 }
 
+#define PIECE_BYTES (32 * KIB)
+#define PIECES 16
+
+static void *read_in_quarters(void *context)
+{
+	for (unsigned i = 0; i < 2; i++) {
+		struct extents_read *read;
+		struct buffer *buffer;
+		const uint8_t *bytes;
+
+		if (i)
+			faults_add(pool.faults,
+				   &(struct fault){ FAULT_HANG,
+						    .calls = FAULT_READ,
+						    .prefix = "s" });
+		*(_Atomic uint64_t *)context = i ? calls() : 0;
+		REQUIRE_EQUAL(store_begin(pool.store, STORE_READ, 0), 0);
+		read = extents_read_start(pool.store, FILES + 1,
+					  i * PIECES / 4 * PIECE_BYTES,
+					  PIECES / 4 * PIECE_BYTES);
+		REQUIRE_EQUAL(store_end(pool.store, 0), 0);
+		REQUIRE_EQUAL(extents_read_finish(read, &buffer, &bytes), 0);
+		for (size_t at = 0; at < PIECES / 4 * PIECE_BYTES; at++)
+			REQUIRE_EQUAL(bytes[at],
+				      i * PIECES / 4 + at / PIECE_BYTES);
+		buffer_drop(buffer);
+	}
+	return NULL;
+}
+
+/* Each piece lies on four backends. */
+static void pieces_are_fetched_together_with_those_that_follow(void)
+{
+	static uint8_t bytes[PIECE_BYTES];
+	_Atomic uint64_t before = 0;
+	uint64_t mapped = 0;
+
+	start("raid6");
+	for (unsigned i = PIECES; i--;) {
+		memset(bytes, (int)i, sizeof(bytes));
+		REQUIRE_EQUAL(
+			store_begin(pool.store, STORE_GROW, sizeof(bytes)), 0);
+		extents_write(pool.store, FILES + 1, i * sizeof(bytes), bytes,
+			      sizeof(bytes), &mapped);
+		REQUIRE_EQUAL(store_end(pool.store, 0), 0);
+	}
+	fixture_close(&pool);
+	fixture_open(&pool);
+
+	pthread_t reader = thread_start(read_in_quarters, (void *)&before);
+
+	while (!before || calls() < before + 4 * PIECES / 2)
+		clock_sleep_ms(1);
+	faults_clear(pool.faults);
+	pthread_join(reader, NULL);
+	fixture_end(&pool);
+}
+
 static void recompress(unsigned level)
 {
 	struct segment_health health = { 0 };
@@ -181,4 +241,5 @@ UNIT_MAIN(UNIT(small_reads_in_order_share_their_calls),
 	  UNIT(a_stream_sees_writes_and_outlives_disks),
 	  UNIT(a_chunk_that_fails_costs_only_the_lost_bytes),
 	  UNIT(a_chunk_does_not_outlive_the_form_of_its_segment),
+	  UNIT(pieces_are_fetched_together_with_those_that_follow),
 	  UNIT(streams_run_side_by_side))
