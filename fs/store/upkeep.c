@@ -89,10 +89,20 @@ int store_tick(struct store *store)
 	int rc = journal_flush(store->journal);
 
 	if (!rc) {
-		journal_save_if_due(store->journal);
+		journal_save_if_due(store->journal, true);
 		tidy(store, true);
 	}
 	return rc ? rc : reclaim_all(store->reclaim, 0);
+}
+
+static bool is_idle(struct store *store)
+{
+	mutex_lock(&store->lock);
+
+	bool idle = clock_ms() - admit_last_ms(store->reclaim) > IDLE_AFTER_MS;
+
+	mutex_unlock(&store->lock);
+	return idle;
 }
 
 static void *keep_tidy(void *context)
@@ -104,15 +114,8 @@ static void *keep_tidy(void *context)
 			   rc < 0 ? RETRY_MS
 			   : rc	  ? 0
 				  : LOOK_MS,
-			   rc == 0)) {
-		mutex_lock(&store->lock);
-
-		bool idle = clock_ms() - admit_last_ms(store->reclaim) >
-			    IDLE_AFTER_MS;
-
-		mutex_unlock(&store->lock);
-		rc = tidy(store, idle);
-	}
+			   rc == 0))
+		rc = tidy(store, is_idle(store));
 	return NULL;
 }
 
@@ -163,7 +166,7 @@ static void *keep_saved(void *context)
 	struct store *store = context;
 
 	while (roster_rest(store->roster, LOOK_MS, false))
-		journal_save_if_due(store->journal);
+		journal_save_if_due(store->journal, is_idle(store));
 	return NULL;
 }
 

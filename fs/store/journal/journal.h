@@ -30,7 +30,7 @@ bool journal_fits(const void *roster, const struct index_place *place);
 int journal_load(struct journal *journal, const struct index_place *place,
 		 struct error *error);
 /* Saves the index, if a crash would otherwise cost a long replay. */
-void journal_save_if_due(struct journal *journal);
+void journal_save_if_due(struct journal *journal, bool idle);
 /* Saves it if the pool is closed, and the index has just what the pool has. */
 void journal_save_on_close(struct journal *journal);
 void journal_free(struct journal *journal);

@@ -18,6 +18,7 @@
 
 /* What replay takes a few hundredths of a second for. */
 #define UNSAVED_BYTES_MAX (8 * MIB)
+#define UNSAVED_BYTES_IDLE (128 * KIB)
 #define PAUSE_US 50
 
 static const struct label_journal *last_journal(const struct label *label)
@@ -229,16 +230,17 @@ static void save(struct journal *journal, bool with_frame)
 	mutex_unlock(&journal->save_lock);
 }
 
-void journal_save_if_due(struct journal *journal)
+void journal_save_if_due(struct journal *journal, bool idle)
 {
+	uint64_t most = idle ? UNSAVED_BYTES_IDLE : UNSAVED_BYTES_MAX;
+
 	mutex_lock(journal->lock);
 
 	/* On a full disk, it frees the pages of the tree saved before. */
 	bool due = journal->unsaved_bytes >
 			   (index_admit(journal->index) == -ENOSPC
 				    ? 0
-				    : store_scaled(journal->options,
-						   UNSAVED_BYTES_MAX)) ||
+				    : store_scaled(journal->options, most)) ||
 		   journal->saved_rebuilds != index_rebuilds(journal->index);
 
 	due = due && can_spare_frame(journal);
