@@ -89,6 +89,11 @@ void memory_fit_limit(void)
 	mallopt(M_ARENA_MAX, (int)MIN(1 + limit / GIB, 64));
 }
 
+void memory_release(void)
+{
+	malloc_trim(0);
+}
+
 /* What a large buffer really takes: one of four sizes for each doubling. */
 static size_t size_class(size_t size)
 {

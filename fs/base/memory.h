@@ -32,6 +32,11 @@ uint64_t memory_address_limit(void);
  * never used. Call it before any thread starts.
  */
 void memory_fit_limit(void);
+/*
+ * After work that took and freed much. The allocator would keep that for the
+ * thread that did it, and as much again for the next.
+ */
+void memory_release(void);
 
 /*
  * Page-aligned bytes with several owners. A call to a backend that hangs keeps

@@ -155,6 +155,8 @@ int store_open(struct backend *const *backends, unsigned count,
 		drafts_drain(store->segments, false);
 	}
 	sweep_unlisted(store->reclaim, clock_ms() + PATIENCE_MS);
+	if (!options->manual)
+		memory_release();
 	upkeep_start(store);
 	*opened = store;
 	return 0;

@@ -286,6 +286,8 @@ int checkpoint_if(struct journal *journal, enum checkpoint_reason reason)
 			  : 0;
 
 	mutex_unlock(&journal->checkpoint_lock);
+	if (due && !hopeless && !journal->options->manual)
+		memory_release();
 	return !rc && due && resumed ? checkpoint_if(journal, reason) : rc;
 }
 
