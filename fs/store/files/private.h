@@ -9,9 +9,9 @@ struct files {
 	struct map *map;
 	struct versions *versions;
 	struct segments *segments;
+	/* Under the state lock. */
 	uint64_t accepted_bytes;
-	uint64_t scattered_file, scattered_end;
-		/* the last read in pieces */ /* the state lock */
+	uint64_t scattered_file, scattered_end; /* the last read in pieces */
 };
 
 void extent_cut_front(struct extent *extent, uint32_t len);
