@@ -171,7 +171,8 @@ struct packed slices_compress(struct buffer *plain, uint32_t bytes,
 		return (struct packed){ buffer_hold(plain), .bytes = bytes };
 
 	struct packed packed = { buffer_new(plain->size),
-				 .slices = { (uint8_t)level, bytes } };
+				 .slices = { .level = (uint8_t)level,
+					     .plain_bytes = bytes } };
 	uint8_t *table = memory_new(1, slices_table_bytes(&packed.slices));
 
 	ZSTD_CCtx_setParameter(zstd, ZSTD_c_compressionLevel, (int)level);
