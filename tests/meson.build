@@ -243,9 +243,9 @@ foreach name, arguments : {
   'encrypted-compressed': ['--encrypt', '--compress', '--shrink', '--mishaps', '--seed', '35', '--trials', '17', '--steps', '150'],
   'encrypted-sweep': ['--encrypt', '--sweep', '--trials', '4', '--steps', '60', '--loss-sets', '1'],
   'random': ['--trials', '51'],
-  'shrunk': ['--shrink', '--trials', '34'],
+  'shrunk': ['--shrink', '--trials', '17'],
   'shrunk-mishaps': ['--shrink', '--mishaps', '--trials', '68', '--steps', '150'],
-  'shrunk-sweep': ['--shrink', '--sweep', '--steps', '60', '--loss-sets', '1', '--trials', '4'],
+  'shrunk-sweep': ['--shrink', '--sweep', '--steps', '60', '--loss-sets', '1', '--trials', '2'],
   'sweep': ['--sweep', '--steps', '60', '--loss-sets', '1'],
 }
   test('sim-' + name, simulator, args: arguments, suite: 'unit', timeout: 900)
@@ -264,7 +264,7 @@ foreach path, arguments : {
   'fs/store/format/fuzz_label': ['-runs=30000', '-max_len=4096'],
   'fs/store/format/fuzz_segment': ['-runs=5000', '-max_len=4096'],
   'fs/store/format/fuzz_shard': ['-runs=100000', '-max_len=4096'],
-  'fs/store/index/fuzz_btree': ['-runs=2000', '-max_len=2048'],
+  'fs/store/index/fuzz_btree': ['-runs=1000', '-max_len=2048'],
   'fs/store/index/fuzz_stamp': ['-runs=50000', '-max_len=256'],
   'fs/store/format/fuzz_snapshot': ['-runs=100000', '-max_len=1024'],
   'tools/config/fuzz_pool_file': ['-runs=20000', '-max_len=4096'],

@@ -89,6 +89,7 @@ int store_tick(struct store *store)
 	int rc = journal_flush(store->journal);
 
 	if (!rc) {
+		journal_resend(store->journal);
 		journal_save_if_due(store->journal, true);
 		tidy(store, true);
 	}
@@ -156,7 +157,8 @@ static void *keep_flushed(void *context)
 			    journal_last_rc(store->journal));
 
 		mutex_unlock(&store->lock);
-		rc = due ? journal_flush(store->journal) : 0;
+		rc = due ? journal_flush(store->journal)
+			 : journal_resend(store->journal);
 	}
 	return NULL;
 }

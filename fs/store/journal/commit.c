@@ -267,6 +267,23 @@ int journal_flush(struct journal *journal)
 	return rc;
 }
 
+int journal_resend(struct journal *journal)
+{
+	mutex_lock(journal->lock);
+
+	bool failed = journal->send_rc && roster_is_active(journal->roster);
+
+	mutex_unlock(journal->lock);
+	if (!failed)
+		return 0;
+	mutex_lock(roster_commit_lock(journal->roster));
+
+	int rc = journal_send(journal);
+
+	mutex_unlock(roster_commit_lock(journal->roster));
+	return rc;
+}
+
 /* Replay needs every frame, so only a checkpoint makes up for one. */
 bool journal_is_thin(struct journal *journal)
 {

@@ -38,6 +38,9 @@ void journal_free(struct journal *journal);
 /* As store_flush(), but content with as many copies as there is room for. */
 int journal_flush(struct journal *journal);
 
+/* Tries a frame again that failed. One with no change in it, no flush does. */
+int journal_resend(struct journal *journal);
+
 /* As store_verify_metadata(). */
 int journal_verify(struct journal *journal, struct mend_report *report);
 

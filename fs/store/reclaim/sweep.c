@@ -446,9 +446,7 @@ static int sweep_pieces(struct sweep *sweep, int *removal_rc)
 
 	mutex_lock(reclaim->lock);
 
-	bool large = segments_stored_bytes(reclaim->segments) /
-			     space_segment_bytes(reclaim->roster) >
-		     whole.most;
+	bool large = segments_sealed_count(reclaim->segments) > whole.most;
 
 	mutex_unlock(reclaim->lock);
 

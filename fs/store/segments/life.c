@@ -45,6 +45,11 @@ void segments_free(struct segments *segments)
 	free(segments);
 }
 
+uint64_t segments_sealed_count(const struct segments *segments)
+{
+	return segments->census.totals.segments;
+}
+
 uint64_t segments_stored_bytes(const struct segments *segments)
 {
 	return segments->census.totals.stored_bytes;

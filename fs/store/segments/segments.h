@@ -288,6 +288,7 @@ void room_set_reserved(struct segments *segments, uint64_t bytes);
 
 /* Single values. They need the state lock, unless nothing can change them. */
 
+uint64_t segments_sealed_count(const struct segments *segments);
 /* Of users' data, as it is stored. A draft counts as plain. */
 uint64_t segments_stored_bytes(const struct segments *segments);
 uint64_t segments_draft_bytes(const struct segments *segments);

@@ -240,8 +240,9 @@ static void a_lost_backend_costs_the_journals_that_it_held(void)
 
 	change_some(rig, LARGE, 1);
 	for (unsigned disk = 1; disk < DISKS; disk++) {
-		faults_add(rig->faults,
-			   &(struct fault){ FAULT_GONE, .backends = BIT(disk) });
+		faults_add(
+			rig->faults,
+			&(struct fault){ FAULT_GONE, .backends = BIT(disk) });
 		change_some(rig, LARGE, disk);
 		OK(store_tick(rig->store));
 		faults_clear(rig->faults);
@@ -286,6 +287,28 @@ static void a_delta_that_finds_no_room_leaves_nothing(void)
 	REQUIRE(faults_struck(rig->faults) && costs.whole_bytes);
 	REQUIRE_EQUAL(ram_disk_count(rig->disks[0], JOURNAL_PREFIX "cccc"), 0);
 	notes_survive(rig, BIT(3));
+	rig_free(rig);
+}
+
+static void a_frame_that_only_serves_a_save_is_sent_again(void)
+{
+	struct rig *rig = pool_of(SMALL);
+
+	notes_set(rig, 0, 1, 2 * CHANGED, 2);
+	OK(store_flush(rig->store));
+	faults_add(rig->faults,
+		   &(struct fault){ FAULT_ERROR, .calls = FAULT_APPEND,
+				    .error = -EMFILE });
+	OK(store_tick(rig->store));
+	REQUIRE(faults_struck(rig->faults));
+	faults_clear(rig->faults);
+	store_probe(rig->store);
+	OK(store_tick(rig->store));
+
+	struct store_status *status = store_status(rig->store);
+
+	REQUIRE_EQUAL(status->health, POOL_HEALTHY);
+	free(status);
 	rig_free(rig);
 }
 
@@ -446,6 +469,7 @@ UNIT_MAIN(UNIT(a_clean_mount_and_unmount_touch_a_few_pages),
 	  UNIT(a_lost_backend_costs_the_journals_that_it_held),
 	  UNIT(a_rotten_journal_is_made_up_for_by_the_index),
 	  UNIT(a_delta_that_finds_no_room_leaves_nothing),
+	  UNIT(a_frame_that_only_serves_a_save_is_sent_again),
 	  UNIT(an_index_that_is_ahead_of_the_pool_is_not_used),
 	  UNIT(the_index_of_a_copy_is_not_used),
 	  UNIT(an_index_that_is_behind_catches_up),
