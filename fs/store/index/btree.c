@@ -217,6 +217,7 @@ static void attach(struct btree *tree, struct node *left, struct node *right)
 
 		tree->root = node_new(&tree->nodes,
 				      cells_new(left->cells->level + 1u, 0));
+		left->parent = tree->root;
 		try_insert(tree->root, 0, &first);
 	}
 	insert(tree, left->parent, node_place(left) + 1, &entry);

@@ -83,8 +83,8 @@ static void a_mend_goes_on_while_a_sweep_hangs(void)
 	rig->options.manual = false;
 	rig->options.deadline_ms = 10 * WAIT_MS;
 	faults_add(rig->faults,
-		   &(struct fault){ FAULT_HANG, .backends = BIT(0), .calls = FAULT_REMOVE,
-				    .prefix = "s7" });
+		   &(struct fault){ FAULT_HANG, .backends = BIT(0),
+				    .calls = FAULT_REMOVE, .prefix = "s7" });
 	OK(rig_open(rig));
 	for (uint64_t end = clock_ms() + WAIT_MS; !faults_struck(rig->faults);
 	     clock_sleep_ms(5))
