@@ -151,8 +151,14 @@ def part_status() -> None:
 
 
 def metadata_objects() -> dict[str, int]:
-    return {entry.name: entry.stat().st_size for entry in os.scandir("d1")
+    return {entry.path: entry.stat().st_size for backend in BACKENDS
+            for entry in os.scandir(backend)
             if entry.name.startswith(("checkpoint-", "journal-cccc"))}
+
+
+def checkpoint_names() -> set[str]:
+    return {name for backend in BACKENDS for name in os.listdir(backend)
+            if name.startswith(("checkpoint-", "journal-cccc"))}
 
 
 def part_mounts() -> None:
@@ -180,20 +186,25 @@ def churn(folder: str) -> str:
 
 
 def part_crash() -> None:
+    quiet, busy = [], []
     daemon = Daemon()
-    change_some()
-    daemon.crash()
-    go_cold()
-    daemon = Daemon()
-    record("crash_mount", 1000 * daemon.mount_s)
-    with beside(churn("mnt/churn")):
-        time.sleep(4)
+    for _ in range(3):
+        change_some()
         daemon.crash()
-    go_cold()
-    with mounted() as daemon:
-        record("busy_crash_mount", 1000 * daemon.mount_s)
-        shutil.rmtree("mnt/churn", ignore_errors=True)
-        settle(daemon)
+        go_cold()
+        daemon = Daemon()
+        quiet.append(daemon.mount_s)
+    for _ in range(3):
+        with beside(churn("mnt/churn")):
+            time.sleep(dice.uniform(3.5, 4.5))
+            daemon.crash()
+        go_cold()
+        daemon = Daemon()
+        busy.append(daemon.mount_s)
+    shutil.rmtree("mnt/churn", ignore_errors=True)
+    daemon.unmount()
+    record("crash_mount", 1000 * statistics.median(quiet))
+    record("busy_crash_mount", 1000 * statistics.median(busy))
 
 
 def part_files() -> None:
@@ -209,7 +220,13 @@ def part_files() -> None:
         "remove": lambda path: os.unlink(path + "-old"),
     }
     with mounted():
-        paths = some_files(min(files, 5000))
+        # In as many folders at both sizes, or the look-ups would differ.
+        count = int(os.environ["segments"]) // 2000
+        paths = [f"mnt/{folder}/{name}"
+                 for folder in dice.sample(range(files // FILES_A_FOLDER),
+                                           count)
+                 for name in dice.sample(range(FILES_A_FOLDER), 10)]
+        dice.shuffle(paths)
         for name, action in actions.items():
             record("file_" + name, took(lambda: list(map(action, paths)))
                    * 1e6 / len(paths))
@@ -253,11 +270,12 @@ def part_fsync() -> None:
             record("fsync_delete",
                    fsyncs_while(lambda: shard_bytes() > nearly_gone)[-1])
             record("delete", time.monotonic() - start)
-        old = metadata_objects().keys()
+        old = checkpoint_names()
         with beside(churn("mnt/churn")):
             patient = for_seconds(12 * seconds)
-            times = fsyncs_while(lambda: patient()
-                                 and metadata_objects().keys() <= old)
+            times = []
+            while patient() and checkpoint_names() <= old:
+                times += fsyncs_while(for_seconds(0.5))
             if patient():
                 record("fsync_checkpoint",
                        max(times + fsyncs_while(for_seconds(seconds))))
@@ -274,7 +292,7 @@ def settle(daemon: Daemon) -> None:
 
 def part_idle() -> None:
     with mounted() as daemon:
-        settle(daemon)
+        time.sleep(seconds)
         for figure, paths in ("idle", 0), ("nearly_idle", 1):
             before = daemon.cpu_s()
             for _ in range(2 * seconds):
@@ -333,8 +351,8 @@ def prepare() -> None:
     if (parts[0] not in ("start", "rebuild")
             and ncfs("status", "pool.conf", check=False)):
         ncfs("repair", "pool.conf")
-    with mounted():
-        pass
+    with mounted() as daemon:
+        settle(daemon)
 
 
 (home / "mnt").mkdir(parents=True, exist_ok=True)

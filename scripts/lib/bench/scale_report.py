@@ -34,7 +34,7 @@ LARGE = {
     "busy_crash_mount": "mount after a crash amid changes, ms",
     "mount_without_index": "mount with no index, s",
     "first_shard": "ncfs repair to its first shard, ms",
-    "checkpoint_bytes": "checkpoints for 1,000 changes, KiB a copy",
+    "checkpoint_bytes": "checkpoints for 1,000 changes, KiB in all",
     **{f"file_{name}": f"{name} a file, µs" for name in
        ("stat", "read", "overwrite", "create", "rename", "remove")},
     "fsync_p99": "fsync: usual p99, ms",
