@@ -73,7 +73,8 @@ credentials = /etc/ncfs/offsite.credentials
 	Half of it is for segments on their way to the backends, of which there are
 	one to eight. Three eighths are for reading ahead, and buckets share a
 	further quarter for small reads. The index keeps a third as much in memory, and a checkpoint
-	a sixth. It is no limit on the process: those, reads and repairs come on top. Default 128M;
+	a sixth. Temperatures take up to an eighth, and so does the queue of a
+	repair. It is no limit on the process: those, reads and repairs come on top. Default 128M;
 	at least 16M.
 
 *on-change* = _COMMAND_

@@ -47,13 +47,6 @@ def took(action: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def go_cold() -> None:
-    if os.environ["caches"] == "drop":
-        os.sync()
-        Path("/proc/sys/vm/drop_caches").write_text("3")
-        ncfs("--version")
-
-
 def sync() -> None:
     fd = os.open("mnt", os.O_RDONLY)
     os.fsync(fd)
@@ -165,7 +158,6 @@ def part_mounts() -> None:
     mounts, unmounts, written = [], [], []
     for _ in range(5):
         before = metadata_objects()
-        go_cold()
         daemon = Daemon()
         change_some()
         mounts.append(daemon.mount_s)
@@ -191,14 +183,12 @@ def part_crash() -> None:
     for _ in range(3):
         change_some()
         daemon.crash()
-        go_cold()
         daemon = Daemon()
         quiet.append(daemon.mount_s)
     for _ in range(3):
         with beside(churn("mnt/churn")):
             time.sleep(dice.uniform(3.5, 4.5))
             daemon.crash()
-        go_cold()
         daemon = Daemon()
         busy.append(daemon.mount_s)
     shutil.rmtree("mnt/churn", ignore_errors=True)
@@ -284,6 +274,7 @@ def part_fsync() -> None:
 
 def settle(daemon: Daemon) -> None:
     """Waits until the daemon has next to nothing to do."""
+    time.sleep(3)  # for the checkpoint that an idle pool writes
     used = -1.0
     while daemon.cpu_s() - used > 0.02:
         used = daemon.cpu_s()
@@ -335,7 +326,6 @@ def part_rebuild() -> None:
 
 def part_index() -> None:
     shutil.rmtree("cache")
-    go_cold()
     with mounted() as daemon:
         record("mount_without_index", daemon.mount_s)
 
@@ -348,8 +338,9 @@ def prepare() -> None:
                         *(home / name for name in BACKENDS)], check=True)
         Path("filled").touch()
     # Those two begin by losing the backend that they may have left unfinished.
-    if (parts[0] not in ("start", "rebuild")
-            and ncfs("status", "pool.conf", check=False)):
+    if parts[0] in ("start", "rebuild"):
+        return
+    if ncfs("status", "pool.conf", check=False):
         ncfs("repair", "pool.conf")
     with mounted() as daemon:
         settle(daemon)
