@@ -65,7 +65,7 @@ c_tests = {
   'fs/backend/s3/test_lease': {'uses': ['s3'], 'threads': true, 'gateway': true},
   'fs/backend/s3/test_limits': {'uses': ['s3'], 'threads': true, 'gateway': true},
   'fs/backend/s3/test_parsing': {'uses': ['fs']},
-  'fs/store/test_compression': {'uses': ['sim']},
+  'fs/store/test_compression': {'uses': ['sim'], 'threads': true},
   'fs/mount/test_escort': {'uses': ['fs'], 'threads': true},
   'fs/store/test_data': {'uses': ['store'], 'threads': true},
   'fs/store/test_encryption': {'uses': ['sim']},

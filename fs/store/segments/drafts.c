@@ -10,6 +10,7 @@
 
 /* Writes this large start on a unit, so that reading a page reads one unit. */
 #define ALIGNED_BYTES_MIN (256 * KIB)
+#define SLOW_LEVEL 10
 
 struct draft *draft_new(struct segments *segments, uint64_t id, size_t capacity)
 {
@@ -220,6 +221,9 @@ static void seal(struct job *job)
 	struct segment segment = { .id = draft->id, .slices = packed.slices };
 	struct cached_layout *cached;
 	uint64_t written = 0;
+
+	draft->packed = true;
+
 	int rc = seal_segment(segments, packed.data, packed.bytes,
 			      &(struct seal_options){ .use = ROOM_ADMITTED },
 			      &segment, &cached, &written);
@@ -336,13 +340,18 @@ struct buffer *drafts_hold(struct segments *segments, uint64_t id, uint64_t end)
 
 bool drafts_throttle(struct segments *segments)
 {
+	/* The journal may have to take those that wait: see logged.c. */
+	unsigned most = segments->level < SLOW_LEVEL
+				? segments->sealer_count
+				: howmany(segments->sealer_count, 2);
+
 	assert(mutex_is_held(segments->lock));
-	if (segments->closed_count <= segments->sealer_count)
+	if (segments->closed_count <= most)
 		return false;
 	mutex_unlock(segments->lock);
 	drafts_dispatch(segments);
 	mutex_lock(segments->lock);
-	if (segments->closed_count > segments->sealer_count)
+	if (segments->closed_count > most)
 		mutex_wait(segments->lock, &segments->progress);
 	return true;
 }

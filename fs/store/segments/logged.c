@@ -5,13 +5,34 @@
 #include <errno.h>
 #include <string.h>
 
+/* The highest levels take seconds for a draft, which a commit cannot spare. */
+#define PACKING_PATIENCE_MS 1000
+
+static bool may_overtake(const struct segments *segments,
+			 const struct draft *draft)
+{
+	/* Their shards will want that room too. */
+	uint64_t bytes = 3 * segments->draft_bytes + LAST_ROOM_BYTES;
+
+	return draft->level && !draft->packed &&
+	       roster_roomy(segments->roster, bytes) ==
+		       roster_online(segments->roster);
+}
+
 /* Adds a draft's records to the frame, or else its bytes. */
 static void cover(struct segments *segments, struct draft *draft,
-		  struct writer *frame)
+		  struct writer *frame, uint64_t deadline_ms)
 {
 	assert(mutex_is_held(segments->lock));
-	while (draft->state == DRAFT_SEALING)
-		mutex_wait(segments->lock, &segments->progress);
+	while (draft->state == DRAFT_SEALING) {
+		if (!may_overtake(segments, draft))
+			mutex_wait(segments->lock, &segments->progress);
+		else if (clock_ms() >= deadline_ms)
+			break;
+		else
+			mutex_wait_until(segments->lock, &segments->progress,
+					 deadline_ms);
+	}
 	if (draft->state == DRAFT_SEALED) {
 		write_bytes(frame, draft->records.data, draft->records.len);
 		draft_free(draft);
@@ -99,11 +120,15 @@ void drafts_cover(struct segments *segments, struct writer *frame)
 		drafts_dispatch(segments);
 		mutex_lock(segments->lock);
 	}
+
+	uint64_t deadline_ms = clock_ms() + store_scaled(segments->options,
+							 PACKING_PATIENCE_MS);
+
 	while (segments->awaited) {
 		struct draft *draft = segments->awaited;
 
 		segments->awaited = draft->next_awaited;
-		cover(segments, draft, frame);
+		cover(segments, draft, frame, deadline_ms);
 	}
 }
 

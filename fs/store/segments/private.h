@@ -21,8 +21,9 @@ struct draft {
 	enum draft_state state;
 	struct buffer *buffer;
 	uint32_t fill;
-	unsigned level;	 /* of compression, once it is sealed */
-	uint32_t logged; /* how much of it the journal holds */
+	unsigned level;	    /* of compression, once it is sealed */
+	atomic_bool packed; /* a sealer has compressed it */
+	uint32_t logged;    /* how much of it the journal holds */
 	/* While a commit depends on the first `awaited` bytes. */
 	uint32_t awaited;
 	uint64_t awaited_live; /* its usage then, if it is to be compressed */

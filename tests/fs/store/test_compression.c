@@ -298,7 +298,34 @@ static void only_a_writer_that_compresses_sets_the_feature(void)
 	rig_free(rig);
 }
 
-UNIT_MAIN(UNIT(deleting_frees_what_the_bytes_took),
+static void a_sync_overtakes_a_slow_level(void)
+{
+	const uint64_t count = SEGMENT_BYTES * 3 / 2 / PIECE_BYTES;
+	struct rig *rig = pool_open(64 * MIB);
+	uint64_t ino = file_new(rig, "file"), written = 0;
+	struct store_space space;
+
+	rig->options.manual = false;
+	rig->options.compress_level = 19;
+	rig->options.shrink = 10; /* the commit has no patience */
+	pool_remount(rig);
+	do {
+		for (uint64_t i = 0; i < count; i++)
+			REQUIRE_EQUAL(piece_write(rig, ino, written++, TEXT),
+				      0);
+		REQUIRE_EQUAL(store_flush(rig->store), 0);
+		store_space(rig->store, &space);
+		REQUIRE(written < 100 * count);
+	} while (space.plain_bytes == written * PIECE_BYTES);
+	rig_crash(rig);
+	REQUIRE_EQUAL(rig_open(rig), 0);
+	for (uint64_t i = 0; i < written; i++)
+		REQUIRE_EQUAL(piece_check(rig, ino, i, TEXT), 0);
+	rig_free(rig);
+}
+
+UNIT_MAIN(UNIT(a_sync_overtakes_a_slow_level),
+	  UNIT(deleting_frees_what_the_bytes_took),
 	  UNIT(synced_appends_to_several_files_gain),
 	  UNIT(a_full_pool_is_cleaned_with_compression_off),
 	  UNIT(zeroing_compressed_data_promises_only_real_room),
