@@ -7,7 +7,7 @@
 #include <string.h>
 
 #define CHUNK_BYTES MIB
-#define SMALL_BYTES_MAX (256 * KIB)
+#define SMALL_BYTES_MAX CHUNK_BYTES
 #define WATCHED_MAX 16
 #define MISSES_MIN 2
 #define MISSES_MAX 1024

@@ -23,6 +23,35 @@ credential() {
 	grep -A2 -xF "[$1]" "$S3_CREDENTIALS" | sed -n "s/^aws_$2 = //p"
 }
 
+# bucket_dump BUCKET PREFIX: all of the objects, end to end.
+bucket_dump() {
+	local request=$source_root/tests/fs/backend/s3/request.sh key
+	for key in $(radosgw-admin bucket list --bucket "$1" | jq -r '.[].name'); do
+		[[ $key != "$2"/* ]] || "$request" one GET "$1/$key"
+	done
+}
+
+test_a_bucket_shows_nothing_of_an_encrypted_pool() {
+	local kind
+	echo secret >pass
+	for kind in open shut; do
+		set --
+		[[ $kind == open ]] || set -- --passphrase-file pass
+		pool_create $kind.conf mirror:2 ${1:+--encrypt} "$@" $kind.d s3://one-a/$kind
+		pool_mount $kind.conf mnt "$@"
+		seq -f 'PLANTED-long-%g' 100000 >mnt/PLANTED-name
+		sync mnt
+		echo PLANTED-short >mnt/short
+		sync mnt
+		pool_crash mnt
+		bucket_dump one-a $kind >$kind.dump
+	done
+	expect_equal "$(grep -aoE 'PLANTED-[a-z]{4}' open.dump | sort -u | xargs)" \
+		"PLANTED-long PLANTED-name PLANTED-shor"
+	expect_between "$(stat -c %s shut.dump)" 1e6 infinite
+	expect_status 1 grep -ac PLANTED shut.dump
+}
+
 test_an_encrypted_pool_reads_from_buckets_alone() {
 	echo secret >pass
 	pool_create tank.conf raid5 --encrypt --passphrase-file pass disk \
