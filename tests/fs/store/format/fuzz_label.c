@@ -17,7 +17,7 @@ void fuzz_sample(struct writer *out, uint64_t *random)
 			     { 2, 3, .leaving = true, .address = "/b" },
 			     { 3, .address = "/c" } },
 		.checkpoint = { 1, 7, 1, 5, 6, 100 },
-		.journals = { { 1, 3, 5, 9 }, { 2, 6, 10, 0 } },
+		.journals = { { 1, 3, 5, 9, 0 }, { 2, 6, 10, 0, 0 } },
 	};
 
 	label.journal_count = random_below(random, 3);
