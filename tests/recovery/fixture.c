@@ -48,6 +48,7 @@ void fixture_open(struct fixture *fixture)
 {
 	struct backend *backends[FIXTURE_DISKS];
 	struct store_options options = {
+		.first_come = fixture->options.first_come,
 		.cache_dir = unit_scratch(),
 		.manual = fixture->options.mode == RECOVERY_MANUAL,
 		.degraded = true,

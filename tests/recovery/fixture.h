@@ -20,6 +20,7 @@ struct fixture_options {
 	enum repair_order order; /* of the background */
 	struct store_hot hot;
 	uint64_t disk_bytes; /* 0: plenty */
+	bool first_come; /* no read is sent round, so calls can be counted */
 };
 
 struct fixture {

@@ -20,7 +20,8 @@ static void start(const char *layout)
 {
 	fixture_start(&pool,
 		      &(struct fixture_options){ layout, 6, FILES,
-						 .mode = RECOVERY_ON_COMMAND });
+						 .mode = RECOVERY_ON_COMMAND,
+						 .first_come = true });
 }
 
 static uint64_t calls(void)
