@@ -57,8 +57,10 @@ ncfs_without_two() {
 	ncfs mount pool.conf "$mnt" "${ncfs_mount_options[@]}"
 }
 
+# In one step, for the daemon may still be removing shards there.
 ncfs_lose() {
-	rm -r member1
+	mv member1 lost
+	rm -r lost
 }
 
 ncfs_rebuild() {
